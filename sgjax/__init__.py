@@ -5,9 +5,14 @@ from ._equations.boundaries import Outflow, Periodic, Wall
 from ._equations.euler import Euler
 from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
-from ._inputs.distributions import Normal, TruncatedNormal, Uniform
+from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
+from ._inputs.empirical import Empirical
+from ._inputs.multivariate import MultivariateNormal
+from ._inputs.random_field import RandomField
 from ._methods.collocation import Collocation
 from ._methods.galerkin import Galerkin
+from ._methods.sampling import MonteCarlo, QuasiMonteCarlo
+from ._methods.sparse import SparseCollocation
 from ._results.solution import Solution
 from ._schemes.central_upwind import CentralUpwind
 from ._schemes.muscl_hancock import MusclHancock
@@ -17,19 +22,28 @@ from ._time.status import SolveError
 from .cases import Case
 
 __all__ = [
+    "Beta",
     "Case",
     "CentralUpwind",
     "Collocation",
+    "Empirical",
     "Euler",
     "Galerkin",
+    "Gamma",
+    "LogNormal",
+    "MonteCarlo",
+    "MultivariateNormal",
     "MusclHancock",
     "Normal",
     "Outflow",
     "Periodic",
     "Piecewise",
     "Problem",
+    "QuasiMonteCarlo",
+    "RandomField",
     "Solution",
     "SolveError",
+    "SparseCollocation",
     "Splitting",
     "TruncatedNormal",
     "Uniform",

@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import reprlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -10,9 +11,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 Number: TypeAlias = Float[Array, ""] | float
+
+MAX_BYTES = 8e9
+
+# What JAX raises when a user's function needs the plain value of a traced one.
+TRACING_ERRORS = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
 
 
 class Condition(eqx.Module):
@@ -23,6 +33,7 @@ class Condition(eqx.Module):
     value: Float[ArrayLike, "..."]
     holds: Bool[ArrayLike, "..."]
     position: Float[ArrayLike, "..."] | None = None
+    remedy: str = eqx.field(static=True, default="")
 
     def complaint(self) -> str:
         """The fault at the first entry that fails."""
@@ -30,6 +41,14 @@ class Condition(eqx.Module):
         first = np.asarray(self.holds).argmin()
         place = "" if position is None else f" at x = {np.ravel(position)[first]:.6g}"
         return f"{self.subject} must be {self.demand}, but is {np.ravel(value)[first]:.6g}{place}"
+
+    def message(self) -> str:
+        return f"{self.complaint()}. {self.remedy}".strip()
+
+    def at_first_fault(self) -> "Condition":
+        """One entry that stands for them all."""
+        first = jnp.argmin(jnp.ravel(self.holds))
+        return jax.tree.map(lambda leaf: jnp.ravel(leaf)[first], self)
 
 
 def finite(subject: str, value: Any) -> Condition:
@@ -41,15 +60,30 @@ def above(subject: str, value: Any, bound: float) -> Condition:
     return Condition(subject, f"finite and {demand}", value, (value > bound) & (value < np.inf))
 
 
+def not_negative(subject: str, value: Any) -> list[Condition]:
+    return [finite(subject, value), Condition(subject, "zero or more", value, value >= 0)]
+
+
+def interval(owner: str, low: Any, high: Any) -> list[Condition]:
+    """Finite bounds in order, which may coincide."""
+    ordered = Condition(f"{owner}'s high", "at least its low", high, high >= low)
+    return [finite(f"{owner}'s low", low), finite(f"{owner}'s high", high), ordered]
+
+
 def enforce(conditions: Iterable[Condition]) -> None:
     """Raise for the first condition that is already known to fail."""
     for condition in conditions:
         if not is_traced(condition.holds) and not np.asarray(condition.holds).all():
-            raise ValueError(f"{condition.complaint()}.")
+            raise ValueError(condition.message())
 
 
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(*values: Any) -> Any:
+    """NumPy for plain values, so that a check on them is known at once and compiles nothing."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
 
 
 def without_gradient(tree: Any) -> Any:
@@ -65,7 +99,7 @@ def as_floats(value: Any, subject: str) -> Any:
     except (TypeError, ValueError):
         array = None
     if array is None or array.dtype.kind not in "iuf":
-        raise TypeError(f"{subject} must be made of real numbers, but is {value!r}.")
+        raise TypeError(f"{subject} must be made of real numbers, but is {reprlib.repr(value)}.")
     return array.astype(float)[()]
 
 
@@ -82,6 +116,22 @@ def as_count(value: Any, subject: str, least: int) -> int:
     if int(value) < least:
         raise ValueError(f"{subject} must be at least {least}, but is {value}.")
     return int(value)
+
+
+def as_key(key: Any, subject: str) -> PRNGKeyArray:
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        return jax.random.key(int(key))
+    if isinstance(key, jax.Array | np.ndarray):
+        if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.shape == ():
+            return jnp.asarray(key)
+        if key.dtype == np.uint32 and key.shape == (2,):
+            return jax.random.wrap_key_data(jnp.asarray(key))
+        if jnp.issubdtype(key.dtype, jnp.integer) and key.shape == ():
+            return jax.random.key(key)
+    raise TypeError(
+        f"{subject} must be one key such as jax.random.key(0), or an int, "
+        f"but is {reprlib.repr(key)}."
+    )
 
 
 def read_cells(cells: Any, least: int) -> int:

@@ -1,7 +1,25 @@
-"""Elementwise functions whose gradients are finite and cheap."""
+"""Small functions whose gradients are finite and cheap."""
+
+from typing import Any
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float
+
+
+def precision() -> Any:
+    """The limits of the floating-point type in use."""
+    return jnp.finfo(jnp.result_type(float))
+
+
+def round_off(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """As much as rounding errors add up to over a run, in a value of this size."""
+    return float(precision().eps) ** (2 / 3) * abs(value)
+
+
+def contract(matrix: Float[Array, "*row n"], array: Float[Array, "n *rest"]) -> Float[Array, "..."]:
+    # A GPU's default precision would cut float32 products to three digits.
+    return jnp.tensordot(matrix, array, axes=1, precision=lax.Precision.HIGHEST)
 
 
 def divide(

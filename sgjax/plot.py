@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._checks import check_instance
-from ._results.solution import Solution, node_range, statistic
+from ._results.solution import Solution, at_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,17 +16,15 @@ __all__ = ["band"]
 def band(
     solution: Solution, field: str, *, time: float | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw a field's mean, inside a band of its likely values, and return the axes.
+    """Draw a field's mean, inside the band that holds 95% of its values, and return the axes.
 
-    The band is two standard deviations to each side, cut to the values that the field takes at
-    the nodes. `time` is one of the output times, by default the last. Without `ax` it opens a
-    new figure.
+    `time` is one of the output times, by default the last. Without `ax` it opens a new figure.
     """
     check_instance(solution, Solution, "solution", "what solve returns")
     index = _output_index(solution, time)
     x = np.asarray(solution.coordinates(field))
-    mean, std = (np.asarray(moment(field))[index] for moment in (solution.mean, solution.std))
-    least, greatest = np.asarray(statistic(solution, field, node_range))[index]
+    now = at_output(solution, index)
+    mean = np.asarray(now.mean(field))
     if np.isnan(mean).any():
         raise ValueError(f"The run failed before this output time. {solution.status}")
     if ax is None:
@@ -35,13 +33,13 @@ def band(
         _, ax = plt.subplots(layout="constrained")
 
     (line,) = ax.plot(x, mean, label="mean")
-    if std.any():
-        low, high = (np.clip(mean + stds * std, least, greatest) for stds in (-2, 2))
+    if now.variance(field).any():
+        low, high = now.quantile(field, [0.025, 0.975])
         ax.fill_between(
-            x, low, high, color=line.get_color(), alpha=0.3, linewidth=0, label="± 2 std"
+            x, low, high, color=line.get_color(), alpha=0.3, linewidth=0, label="95% of values"
         )
         ax.legend(frameon=False)
-    ax.set(xlabel="x", ylabel=field, title=f"t = {np.asarray(solution.times)[index]:.6g}")
+    ax.set(xlabel="x", ylabel=field, title=f"t = {now.times:.6g}")
     ax.margins(x=0)
     return ax
 

@@ -2,12 +2,15 @@
 
 import contextlib
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import sgjax as sg
+from sgjax._inputs.named import read_inputs
+from sgjax._time.status import Status
 
 CONSERVED = ("density", "momentum", "energy")
 FIELDS = (*CONSERVED, "velocity", "pressure")
@@ -39,6 +42,30 @@ def tube(centre, spread, z, boundary=None):
 def tube_inputs(left, right, gamma=1.4, interface=0.5, spread=(0,) * 8):
     centre = np.array([*left, *right, gamma, interface])
     return {"centre": centre, "spread": np.array(spread, float), "z": sg.Uniform(-1, 1)}
+
+
+def still(density=1.0, pressure=1.0, velocity=0.0):
+    return sg.Problem(sg.Euler(), (0, 1), gas(density, velocity, pressure))
+
+
+def surrogate(function, inputs, method, positive=False):
+    """A solution whose one field "f" is `function(**inputs)`, with no time loop to compile."""
+    return _surrogate(function, read_inputs(function, inputs), method, positive)
+
+
+@eqx.filter_jit
+def _surrogate(function, inputs, method, positive):
+    ensemble, bound = method.ensemble(inputs), inputs.bind(function)
+    values = jax.vmap(lambda random: jnp.atleast_1d(bound(**random)))(ensemble.nodes.random)
+    fields, centres = {"f": ensemble.expand(values.astype(float))}, jnp.arange(values.shape[1])
+    run = jnp.zeros(()), jnp.zeros((), int), Status.blank()
+    return sg.Solution(*run, ensemble, centres, fields, {}, ("f",) if positive else ())
+
+
+def central_differences(function, point, step):
+    point = np.asarray(point, float)
+    steps = step * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
 
 
 def errors(solution, reference, field="density"):

@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import sgjax as sg
 from tests.helpers import compilations, gas, sod
 
 GAMMA = {"gamma": sg.Uniform(1.3, 1.5)}
 STILL = gas(1, 0, 1)
+KEY = jax.random.key(0)
 
 
 def solve(model=sod, inputs=GAMMA, times=0.1, **options):
@@ -55,12 +57,42 @@ BEFORE_COMPILING = {
     "points must be at least 1": lambda: sg.Collocation(0),
     "degree: 'gama'": lambda: solve(method=sg.Galerkin({"gama": 2})),
     "no entry for 'gamma'": lambda: solve(method=sg.Collocation({})),
-    r"2\.9e\+135 nodes.*lower degree": lambda: solve(**many(225), method=sg.Galerkin(2)),
-    r"2\.8e\+11 nodes.*fewer points": lambda: solve(**many(12), method=sg.Collocation(9)),
+    r"2\.9e\+135 nodes for 25,651 modes.*lower degree.*QuasiMonteCarlo": lambda: solve(
+        **many(225), method=sg.Galerkin(2)
+    ),
+    r"2\.8e\+11 nodes.*fewer points.*SparseCollocation": lambda: solve(
+        **many(12), method=sg.Collocation(9)
+    ),
     r"28,561 nodes.*5\.\de\+10 bytes": lambda: solve(
         **many(4), method=sg.Galerkin(8), scheme=sg.Splitting()
     ),
     "raise max_bytes": lambda: solve(max_bytes=1000),
+    r"1\.0e\+18 nodes.*fewer elements": lambda: solve(
+        **many(3), method=sg.Galerkin(0, elements=10**6)
+    ),
+    r"1\.5e\+9 nodes for 1\.0e\+9 modes": lambda: solve(method=sg.Galerkin(10**9)),
+    r"1\.5e\+7 nodes.*lower level": lambda: solve(**many(225), method=sg.SparseCollocation(3)),
+    r"1\.0e\+9 nodes.*fewer samples": lambda: solve(method=sg.MonteCarlo(10**9, KEY)),
+    "elements must be at least 1": lambda: sg.Galerkin(elements=0),
+    "elements: 'gama'": lambda: solve(method=sg.Collocation(2, elements={"gama": 2})),
+    "Did you mean 'tensor'": lambda: sg.Galerkin(basis="tensors"),
+    "filter must be zero or more": lambda: sg.Galerkin(filter=-1),
+    "a strength such as 2": lambda: sg.Collocation(3, filter=True),
+    "level must be at least 0": lambda: sg.SparseCollocation(-1),
+    "samples must be at least 2": lambda: sg.MonteCarlo(1, KEY),
+    "key must be one key": lambda: sg.QuasiMonteCarlo(8, "seed"),
+    "'gamma'.*distinct values must be at least 6.*degree 5, but is 3.*lower degree": lambda: solve(
+        inputs={"gamma": sg.Empirical([1.3, 1.4, 1.5] * 9)}, method=sg.Galerkin(5)
+    ),
+    "distinct values per element must be at least 2": lambda: solve(
+        inputs={"gamma": sg.Empirical([1.3, 1.3, 1.4, 1.5])}, method=sg.Collocation(2, elements=2)
+    ),
+    r"'gamma' is the class Uniform itself": lambda: solve(inputs={"gamma": sg.Uniform}),
+    "'gamma' is a discrete.*Empirical": lambda: solve(inputs={"gamma": stats.poisson(3)}),
+    "'gamma' is a family.*Freeze it": lambda: solve(inputs={"gamma": stats.weibull_min}),
+    "'gamma' has parameters that are invalid": lambda: solve(inputs={"gamma": stats.norm(1, -1)}),
+    "or are arrays": lambda: solve(inputs={"gamma": stats.norm([1, 2])}),
+    "is a dirichlet_frozen": lambda: solve(inputs={"gamma": stats.dirichlet([1, 2])}),
     "cfl must be above 0 and at most 1": lambda: sg.MusclHancock(cfl=1.5),
     "dt must be finite and positive": lambda: sg.Splitting(dt=0),
     "either cfl or a fixed dt": lambda: sg.CentralUpwind(cfl=0.4, dt=0.01),
@@ -95,6 +127,10 @@ AT_THE_NODES = {
     r"density must be.*density = -0\..*Narrow": lambda: solve(
         inputs={"density": sg.Uniform(-1, 2)}
     ),
+    r"density must be.*noise = \[.*jnp\.exp\(field": lambda: solve(
+        lambda noise: sg.Problem(sg.Euler(), (0, 1), gas(noise, 0, 1)),
+        {"noise": sg.RandomField(1, 1, 0.3, (0, 1), 2)},
+    ),
     r"but is -2 at x = 0\.25\.$": lambda: solve(inputs={"density": -2}, throw=False),
     r"pressure must be.* at x = 0\.77": lambda: starting_from(lambda x: gas(1, 0, 0.75 - x)),
     "velocity must be finite, but is nan": lambda: starting_from(
@@ -118,7 +154,7 @@ def test_refused_before_anything_compiles(words):
 def test_refused_before_the_time_loop_compiles(words):
     with compilations() as seen, pytest.raises(ValueError, match=words):
         AT_THE_NODES[words]()
-    assert not [each for each in seen if "_run" in each["fun_name"]]
+    assert not [each for each in seen if "run_nodes" in each["fun_name"]]
 
 
 def test_the_suggested_truncation_works():

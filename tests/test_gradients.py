@@ -5,7 +5,16 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
-from tests.helpers import every_method, every_scheme, gas, sod, tube, tube_inputs, unsplit_schemes
+from tests.helpers import (
+    central_differences,
+    every_method,
+    every_scheme,
+    gas,
+    sod,
+    tube,
+    tube_inputs,
+    unsplit_schemes,
+)
 
 # Nothing is certain, so that no two nodes tie.
 SPREAD = (0.1, 0.02, 0.03, 0.004, 0.01, 0.001, 0.05, 0.06)
@@ -34,8 +43,7 @@ def assert_all_three_agree(start, reverse, forward):
     gradient = reverse(start)[1]
     np.testing.assert_allclose(forward(start), gradient, rtol=1e-8, atol=1e-12)
     # Limiters put kinks close together, so only a short difference lies between two of them.
-    steps = 1e-8 * np.eye(len(start))
-    differences = [(reverse(start + h)[0] - reverse(start - h)[0]) / 2e-8 for h in steps]
+    differences = central_differences(lambda numbers: reverse(numbers)[0], start, 1e-8)
     np.testing.assert_allclose(differences, gradient, rtol=1e-5, atol=1e-7 * abs(gradient).max())
     return gradient
 

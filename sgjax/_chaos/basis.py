@@ -1,42 +1,95 @@
-"""Orthonormal polynomials of several inputs."""
+"""Orthonormal polynomials of several germs, on each element of a tensor grid of elements."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, final
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._inputs.rules import Recurrence, Rule, polynomials
+from .._checks import Number
+from .._inputs.axes import Axis
+from .._inputs.named import on_tensor_grid
+from .._numerics import contract
+from .indices import count_modes, graded_indices
+
+# In each element the modes are orthonormal under that element's own distribution.
+Local = Float[Array, "element mode *rest"]
 
 
-def graded_indices(degrees: Sequence[int], total: int) -> Int[np.ndarray, "mode input"]:
-    """Each mode's degree in each input, by total degree and then with earlier inputs first."""
+class Probe(NamedTuple):
+    """Points, by their elements and the modes' values."""
 
-    def summing_to(target: int, limits: Sequence[int]) -> Iterator[tuple[int, ...]]:
-        if not limits:
-            yield ()
-            return
-        for first in range(min(target, limits[0]), max(target - sum(limits[1:]), 0) - 1, -1):
-            yield from ((first, *rest) for rest in summing_to(target - first, limits[1:]))
+    elements: Int[Array, " point"]
+    modes: Float[Array, "point mode"]
 
-    grades = range(min(total, sum(degrees)) + 1)
-    return np.array([index for grade in grades for index in summing_to(grade, degrees)], int)
+    def cost(self, local: Local) -> int:
+        """How many numbers `read` holds."""
+        return len(self.modes) if len(local) == 1 else self.modes.size
 
-
-def count_modes(degrees: Sequence[int], total: int) -> int:
-    """The length of `graded_indices`, without listing them."""
-    by_grade = np.ones(1, object)
-    for degree in degrees:
-        by_grade = np.convolve(by_grade, np.ones(degree + 1, object))[: total + 1]
-    return int(by_grade.sum())
+    def read(self, local: Float[Array, "element mode"]) -> Float[Array, " point"]:
+        if len(local) == 1:
+            return contract(self.modes, local[0])
+        return jnp.sum(self.modes * local[self.elements], axis=1)
 
 
-def tensor_basis(
-    recurrences: Sequence[Recurrence], rules: Sequence[Rule], indices: Int[np.ndarray, "mode input"]
-) -> Float[Array, "node mode"]:
-    """Each mode at each point of the rules' tensor grid."""
-    basis = jnp.ones((1, len(indices)))
-    for recurrence, rule, degrees in zip(recurrences, rules, indices.T, strict=True):
-        factor = polynomials(recurrence, rule.points, jnp.ones_like(rule.points))[degrees].T
-        basis = (basis[:, None] * factor).reshape(-1, len(indices))
-    return basis
+@final
+class Basis(eqx.Module):
+    axes: tuple[Axis, ...]
+    degrees: tuple[int, ...] = eqx.field(static=True)
+    total: int = eqx.field(static=True)
+    # The strength of the filter on realisations.
+    filter: Number | None = None
+
+    @property
+    def indices(self) -> Int[np.ndarray, "mode germ"]:
+        return graded_indices(self.degrees, self.total)
+
+    @property
+    def element_counts(self) -> tuple[int, ...]:
+        return tuple(len(axis.centres) for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of elements, and of modes in each."""
+        return math.prod(self.element_counts), count_modes(self.degrees, self.total)
+
+    def on_grid(self) -> Float[Array, "element node mode"]:
+        """Each mode at each point of the axes' tensor grid."""
+        factors = [
+            axis.at_nodes(degree)[:, own].swapaxes(1, 2)
+            for axis, degree, own in zip(self.axes, self.degrees, self.indices.T, strict=True)
+        ]
+        return math.prod(on_tensor_grid(factors), start=jnp.ones((1, 1, 1)))
+
+    def probe(self, germs: Sequence[Float[Array, " point"]], count: int) -> Probe:
+        elements, modes = jnp.zeros(count, int), jnp.ones((count, 1))
+        for axis, germ, own in zip(self.axes, germs, self.indices.T, strict=True):
+            element, values = axis.at(germ, own.max())
+            elements, modes = elements * len(axis.centres) + element, modes * values[own].T
+        return Probe(elements, modes)
+
+
+def global_coefficients(local: Local, mean: Float[Array, "*rest"]) -> Float[Array, "mode *rest"]:
+    """The mean, the Haar wavelets of the elements' means, then each higher mode by element.
+
+    These functions are orthonormal over all elements, so the squares sum to the variance.
+    """
+    count, _, *rest = local.shape
+    spans, splits = [(0, count)], []
+    for low, high in spans:
+        if high - low > 1:
+            middle = (low + high) // 2
+            splits.append((low, middle, high))
+            spans += [(low, middle), (middle, high)]
+    low, middle, high = np.array(splits, int).reshape(-1, 3).T
+    sums = jnp.cumulative_sum(local[:, 0] - mean, axis=0, include_initial=True)
+    before, after = (
+        np.reshape(n, (-1, *[1] * len(rest))) * 1.0 for n in (middle - low, high - middle)
+    )
+    contrast = (sums[high] - sums[middle]) / after - (sums[middle] - sums[low]) / before
+    wavelets = np.sqrt(before * after / (before + after)) * contrast
+    higher = local[:, 1:].swapaxes(0, 1).reshape(-1, *rest)
+    return jnp.concatenate([mean[None], wavelets / count**0.5, higher / count**0.5])

@@ -5,11 +5,6 @@ from jax import lax
 from jaxtyping import Array, Float
 
 
-def contract(matrix: Float[Array, "*row n"], array: Float[Array, "n *rest"]) -> Float[Array, "..."]:
-    # A GPU's default precision would cut float32 products to three digits.
-    return jnp.tensordot(matrix, array, axes=1, precision=lax.Precision.HIGHEST)
-
-
 def apply_each(
     matrices: Float[Array, "n n *grid"], vectors: Float[Array, "n *grid"]
 ) -> Float[Array, "n *grid"]:

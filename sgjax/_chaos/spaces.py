@@ -1,4 +1,4 @@
-"""Stochastic spaces: how a random quantity is stored, and how it gets to the nodes and back.
+"""Stochastic spaces: how a scheme's random quantity is stored, and gets to the nodes and back.
 
 The first axis of a stored quantity, `dof`, runs over modes or over nodes. A deterministic run is
 a space with one node.
@@ -6,19 +6,18 @@ a space with one node.
 
 import abc
 from collections.abc import Callable
-from typing import TypeAlias, final
+from typing import Any, TypeAlias, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
+from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from .._inputs.named import Nodes
-from .._inputs.rules import Recurrence, Rule, polynomials
-from .._numerics import divide
-from .basis import graded_indices
-from .matrices import apply_each, contract, invert_each
+from .._numerics import contract, divide
+from .matrices import apply_each, invert_each
 
 Stored: TypeAlias = Float[Array, "dof *rest"]
 AtNodes: TypeAlias = Float[Array, "node *rest"]
@@ -44,28 +43,24 @@ class AbstractSpace(eqx.Module):
 
     @abc.abstractmethod
     def divider(self) -> Callable[[Stored], Division]:
-        """Prepares division: `divider()(b)(a)` is the y with `multiply(b, y) == a`."""
-
-    @abc.abstractmethod
-    def mean(self, stored: Stored) -> Float[Array, "*rest"]: ...
-
-    @abc.abstractmethod
-    def variance(self, stored: Stored) -> Float[Array, "*rest"]: ...
-
-    @abc.abstractmethod
-    def coefficients(self, stored: Stored) -> Float[Array, "mode *rest"]: ...
+        """A pytree that prepares division: `divider()(b)(a)` is y with `multiply(b, y) == a`."""
 
     def multiply(self, first: Stored, second: Stored) -> Stored:
         return self.project(self.evaluate(first) * self.evaluate(second))
 
-    def likeliest(self, values: AtNodes) -> Float[Array, "*rest"]:
-        """Summing departures from this value gives a certain quantity exactly no variance."""
-        return values[jnp.argmax(self.nodes.weights)]
+    def by_element(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call `function(space, *arguments)` for each element.
+
+        A space of several elements is a stack of spaces, and offers nothing but this. The
+        arguments and the result are then stacks too.
+        """
+        stacked = self.nodes.weights.ndim > 1
+        return (jax.vmap(function) if stacked else function)(self, *arguments)
 
 
 @final
 class ModalSpace(AbstractSpace):
-    """Stores orthonormal coefficients."""
+    """Stores the orthonormal coefficients on one element."""
 
     nodes: Nodes
     basis: Float[Array, "node mode"]
@@ -77,7 +72,7 @@ class ModalSpace(AbstractSpace):
         return contract(self.basis.T * self.nodes.weights, values)
 
     def expand(self, values: AtNodes) -> Stored:
-        reference = self.likeliest(values)
+        reference = values[jnp.argmax(self.nodes.weights)]
         return self.project(values - reference).at[0].add(reference)
 
     def centre(self, stored: Stored) -> Stored:
@@ -98,37 +93,24 @@ class ModalSpace(AbstractSpace):
         return self.project(pairs)
 
     def divider(self) -> Callable[[Stored], Division]:
-        triple_products = self.triple_products()
+        return Partial(ModalSpace._division_by, self, self.triple_products())
 
-        def by(divisor: Stored) -> Division:
-            # Derivatives come from the linear system, and never pass through the elimination.
-            inverse = invert_each(lax.stop_gradient(contract(triple_products, divisor)))
-            return lambda dividend: lax.custom_linear_solve(
-                lambda quotient: self.multiply(divisor, quotient),
-                dividend,
-                lambda _, right_side: apply_each(inverse, right_side),
-                symmetric=True,
-            )
-
-        return by
-
-    def mean(self, stored: Stored) -> Float[Array, "*rest"]:
-        return stored[0]
-
-    def variance(self, stored: Stored) -> Float[Array, "*rest"]:
-        return jnp.sum(stored[1:] ** 2, axis=0)
-
-    def coefficients(self, stored: Stored) -> Float[Array, "mode *rest"]:
-        return stored
+    def _division_by(self, triple_products: Array, divisor: Stored) -> Division:
+        # Derivatives come from the linear system, and never pass through the elimination.
+        inverse = invert_each(lax.stop_gradient(contract(triple_products, divisor)))
+        return lambda dividend: lax.custom_linear_solve(
+            lambda quotient: self.multiply(divisor, quotient),
+            dividend,
+            lambda _, right_side: apply_each(inverse, right_side),
+            symmetric=True,
+        )
 
 
 @final
 class NodalSpace(AbstractSpace):
-    """Stores the values on a tensor grid of Gauss points."""
+    """Stores the values at the nodes."""
 
     nodes: Nodes
-    rules: tuple[Rule, ...]
-    recurrences: tuple[Recurrence, ...]
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return stored
@@ -143,23 +125,4 @@ class NodalSpace(AbstractSpace):
         return stored
 
     def divider(self) -> Callable[[Stored], Division]:
-        return lambda divisor: lambda dividend: dividend / divisor
-
-    def mean(self, stored: Stored) -> Float[Array, "*rest"]:
-        reference = self.likeliest(stored)
-        return reference + contract(self.nodes.weights, stored - reference)
-
-    def variance(self, stored: Stored) -> Float[Array, "*rest"]:
-        return contract(self.nodes.weights, (stored - self.mean(stored)) ** 2)
-
-    def coefficients(self, stored: Stored) -> Float[Array, "mode *rest"]:
-        """Those of the polynomial through the values, found one input at a time."""
-        counts = [len(rule.points) for rule in self.rules]
-        mean = self.mean(stored)
-        tensor = (stored - mean).reshape(*counts, *stored.shape[1:])
-        for axis, (rule, recurrence) in enumerate(zip(self.rules, self.recurrences, strict=True)):
-            projection = polynomials(recurrence, rule.points, rule.weights)
-            tensor = jnp.moveaxis(contract(projection, jnp.moveaxis(tensor, axis, 0)), 0, axis)
-        indices = graded_indices([count - 1 for count in counts], sum(counts))
-        order = np.atleast_1d(np.ravel_multi_index(tuple(indices.T), counts))
-        return tensor.reshape(stored.shape)[order].at[0].set(mean)
+        return Partial(lambda divisor: lambda dividend: dividend / divisor)

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from .. import plot
-from .._results.solution import Solution
+from .._inputs.random_field import RandomField
+from .._results.solution import Solution, is_sampled
 from ..cases import Case
 
 if TYPE_CHECKING:
@@ -28,6 +29,22 @@ def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None
     console.print(_title(name, case))
     console.print(f"{len(x)} cells, {solution.steps} steps, {seconds:.1f} s with compilation.")
     console.print(str(solution.status), table, sep="\n")
+    for line in _trust(case, solution):
+        console.print(line)
+
+
+def _trust(case: Case, solution: Solution) -> list[str]:
+    """What is known of the error in the inputs, for the field that is worst off."""
+    lines = [
+        f"The field {name!r} keeps {each.kept_variance:.1%} of its variance."
+        for name, each in case.inputs.items()
+        if isinstance(each, RandomField)
+    ]
+    if is_sampled(solution):
+        errors = (f"{field} {solution.standard_error(field).max():.2g}" for field in _FIELDS)
+        return [*lines, f"Greatest standard error of the mean: {', '.join(errors)}."]
+    worst = max(map(solution.resolution, _FIELDS), key=lambda each: float(each.error.max()))
+    return [*lines, str(worst)] if case.inputs else lines
 
 
 def draw(name: str, case: Case, solution: Solution) -> "Figure":

@@ -24,6 +24,8 @@ class Speeds(NamedTuple):
 class AbstractEquation(eqx.Module):
     # The names of the fields in a state, in order.
     conserved: eqx.AbstractClassVar[tuple[str, ...]]
+    # The fields, conserved or derived, that no result may show as negative.
+    positive_fields: eqx.AbstractClassVar[tuple[str, ...]]
 
     @abc.abstractmethod
     def conditions(self) -> list[Condition]:

@@ -29,6 +29,7 @@ class Euler(AbstractConservationLaw):
 
     gamma: Number
     conserved: ClassVar[tuple[str, ...]] = ("density", "momentum", "energy")
+    positive_fields: ClassVar[tuple[str, ...]] = ("density", "energy", "pressure")
     parity: ClassVar[tuple[int, ...]] = (1, -1, 1)
     positive: ClassVar[tuple[int, ...]] = (0, 2)
     contacts: ClassVar[tuple[int, ...]] = (0,)

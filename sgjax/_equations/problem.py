@@ -1,6 +1,6 @@
 """A deterministic problem, and the model that makes one from named inputs."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar, final
 
@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._checks import Condition, Number, as_floats, check_instance, enforce, finite
+from .._checks import TRACING_ERRORS, Condition, Number, as_floats, check_instance, enforce, finite
 from .base import AbstractEquation
 from .boundaries import Ends, Outflow, read_boundary
 
@@ -74,11 +74,7 @@ def build(model: Model, values: Mapping[str, Any]) -> Problem:
 def explain_tracing_errors() -> Iterator[None]:
     try:
         yield
-    except (
-        jax.errors.ConcretizationTypeError,
-        jax.errors.TracerArrayConversionError,
-        jax.errors.TracerIntegerConversionError,
-    ) as error:
+    except TRACING_ERRORS as error:
         raise TypeError(
             "The model needed the plain value of an input or of x, but JAX traces them. Use "
             "jax.numpy instead of math or numpy, and Piecewise or jnp.where instead of `if`. "
@@ -86,10 +82,9 @@ def explain_tracing_errors() -> Iterator[None]:
         ) from error
 
 
-def shared_domain(
-    model: Model, values: Mapping[str, Any], random: Iterable[str]
-) -> tuple[Number, Number]:
-    for name in random:
+def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Number, Number]:
+    """The domain, given one node's values of the uncertain inputs."""
+    for name in values:
         if depends_on(lambda values: build(model, values).domain, values, name):
             raise ValueError(
                 f"The domain depends on the uncertain input {name!r}, but all nodes share one "
@@ -114,5 +109,7 @@ def depends_on(function: Callable[[dict], Any], values: Mapping[str, Any], name:
     def vary(value: Any) -> None:
         probe(jax.tree.leaves(function({**values, name: value})))
 
-    jax.eval_shape(jax.vmap(vary), jax.ShapeDtypeStruct((2,), values[name].dtype))
+    jax.eval_shape(
+        jax.vmap(vary), jax.ShapeDtypeStruct((2, *values[name].shape), values[name].dtype)
+    )
     return any(found)

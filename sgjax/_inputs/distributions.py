@@ -1,55 +1,21 @@
-"""Distributions of uncertain inputs.
+"""The distributions of one number that have a formula."""
 
-Each is a map from a germ, a variable of unit scale. Bases and rules are built for the germ, so
-they are equally sound at any scale or offset, and at zero width.
-"""
-
-import abc
-import dataclasses
 from typing import ClassVar, final
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax.nn import log_sigmoid, sigmoid
+from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
-from .._checks import Condition, Number, above, as_number, enforce, finite
-from .rules import Recurrence, Rule, golub_welsch, legendre_rule, normalised, stieltjes
+from .._checks import Condition, Number, above, as_number, finite, interval, not_negative
+from .._numerics import divide, precision, smaller
+from .axes import Axis, repeated_axis, whole_axis
+from .base import REACH, AbstractDistribution, axis_by_quantiles
+from .rules import Recurrence, legendre_rule, normalised, stieltjes
+from .tables import DEPTH, floored_exp, tabulate
 
-# Standard deviations beyond which a normal has no mass that matters.
-_REACH = 6.0
-
-
-class AbstractDistribution(eqx.Module):
-    # Whether the density fades out, so that the outer Gauss points carry almost no weight.
-    has_tails: eqx.AbstractClassVar[bool]
-
-    def __check_init__(self) -> None:
-        enforce(self.conditions())
-
-    def __repr__(self) -> str:
-        parts = (f"{field.name}={getattr(self, field.name)}" for field in dataclasses.fields(self))
-        return f"{type(self).__name__}({', '.join(parts)})"
-
-    @abc.abstractmethod
-    def conditions(self) -> list[Condition]:
-        """What the parameters must satisfy."""
-
-    @abc.abstractmethod
-    def from_germ(self, germ: Float[Array, " point"]) -> Float[Array, " point"]:
-        """The input's values in its own units."""
-
-    @abc.abstractmethod
-    def recurrence(self, degree: int) -> Recurrence:
-        """The germ's orthonormal polynomials up to `degree`."""
-
-    @abc.abstractmethod
-    def gauss_rule(self, count: int) -> Rule:
-        """The germ's Gauss rule."""
-
-    @abc.abstractmethod
-    def dense_rule(self, count: int) -> Rule:
-        """A rule for functions of the germ that have jumps."""
+Points = Float[Array, "*point"]
 
 
 @final
@@ -62,35 +28,48 @@ class Uniform(AbstractDistribution):
 
     low: Number
     high: Number
-    has_tails: ClassVar[bool] = False
+    is_flat: ClassVar[bool] = True
 
     def __init__(self, low: Number, high: Number) -> None:
         self.low = as_number(low, "Uniform's low")
         self.high = as_number(high, "Uniform's high")
 
     def conditions(self) -> list[Condition]:
-        return [
-            finite("Uniform's low", self.low),
-            finite("Uniform's high", self.high),
-            Condition("Uniform's high", "at least its low", self.high, self.high >= self.low),
-        ]
+        return interval("Uniform", self.low, self.high)
 
-    def from_germ(self, germ: Float[Array, " point"]) -> Float[Array, " point"]:
+    def support(self) -> tuple[Number, Number]:
+        return self.low, self.high
+
+    def from_germ(self, germ: Points) -> Points:
         return (self.low + self.high) / 2 + (self.high - self.low) / 2 * germ
 
-    def recurrence(self, degree: int) -> Recurrence:
-        k = np.arange(1.0, degree + 1)
-        return Recurrence(jnp.zeros(degree), jnp.asarray(k / np.sqrt(4 * k**2 - 1)))
+    def to_germ(self, value: Points) -> Points:
+        return divide((value - self.low) - (self.high - value), self.high - self.low, otherwise=0)
 
-    def gauss_rule(self, count: int) -> Rule:
-        return legendre_rule(count)
+    def germ_at(self, score: Points) -> Points:
+        return erf(score / 2**0.5)
 
-    def dense_rule(self, count: int) -> Rule:
-        return legendre_rule(count)
+    def axis(self, count: int, elements: int) -> Axis:
+        k = np.arange(1.0, count + 1)
+        legendre = Recurrence(jnp.zeros(count), jnp.asarray(k / np.sqrt(4 * k**2 - 1)))
+        return repeated_axis(legendre, legendre_rule(count), elements)
+
+
+class AbstractNormalGerm(AbstractDistribution):
+    def germ_at(self, score: Points) -> Points:
+        return score
+
+    def axis(self, count: int, elements: int) -> Axis:
+        from scipy.special import roots_hermitenorm
+
+        if elements > 1:
+            return axis_by_quantiles(self, count, elements)
+        hermite = Recurrence(jnp.zeros(count), jnp.asarray(np.sqrt(np.arange(1.0, count + 1))))
+        return repeated_axis(hermite, normalised(*roots_hermitenorm(count)[:2]))
 
 
 @final
-class Normal(AbstractDistribution):
+class Normal(AbstractNormalGerm):
     """Normal, expanded in Hermite polynomials.
 
     The outer nodes lie far out (4.5 standard deviations under `Galerkin(8)`), and the problem
@@ -99,36 +78,59 @@ class Normal(AbstractDistribution):
 
     mean: Number
     std: Number
-    has_tails: ClassVar[bool] = True
 
     def __init__(self, mean: Number, std: Number) -> None:
         self.mean = as_number(mean, "Normal's mean")
         self.std = as_number(std, "Normal's std")
 
     def conditions(self) -> list[Condition]:
-        return [
-            finite("Normal's mean", self.mean),
-            finite("Normal's std", self.std),
-            Condition("Normal's std", "zero or more", self.std, self.std >= 0),
-        ]
+        return [finite("Normal's mean", self.mean), *not_negative("Normal's std", self.std)]
 
-    def from_germ(self, germ: Float[Array, " point"]) -> Float[Array, " point"]:
+    def from_germ(self, germ: Points) -> Points:
         return self.mean + self.std * germ
 
-    def recurrence(self, degree: int) -> Recurrence:
-        return Recurrence(jnp.zeros(degree), jnp.asarray(np.sqrt(np.arange(1.0, degree + 1))))
+    def to_germ(self, value: Points) -> Points:
+        return divide(value - self.mean, self.std, otherwise=0)
 
-    def gauss_rule(self, count: int) -> Rule:
-        from scipy.special import roots_hermitenorm
 
-        return normalised(*roots_hermitenorm(count)[:2])
+@final
+class LogNormal(AbstractNormalGerm):
+    """The exponential of `Normal(log_mean, log_std)`, expanded in that normal.
 
-    def dense_rule(self, count: int) -> Rule:
-        # Gauss-Hermite points spread outwards as they multiply; evenly spaced ones get denser.
-        if count < _REACH**2:
-            return self.gauss_rule(count)
-        points = _REACH * ((2 * np.arange(count) + 1) / count - 1)
-        return normalised(points, np.exp(-(points**2) / 2))
+    Polynomials of the value itself would not converge. The median is exp(log_mean).
+    """
+
+    log_mean: Number
+    log_std: Number
+
+    def __init__(self, log_mean: Number, log_std: Number) -> None:
+        self.log_mean = as_number(log_mean, "LogNormal's log_mean")
+        self.log_std = as_number(log_std, "LogNormal's log_std")
+
+    def conditions(self) -> list[Condition]:
+        # The mean square is exp(2 log_mean + 2 log_std^2).
+        limit = float(np.log(precision().max)) / 2
+        remedy = (
+            "log_mean and log_std describe the logarithm. For a value with mean m and std s, "
+            "log_std = sqrt(log(1 + (s / m)**2)) and log_mean = log(m) - log_std**2 / 2."
+        )
+        demand = "small enough for the variance to fit in floating point"
+        mean, std = self.log_mean, self.log_std
+        return [
+            finite("LogNormal's log_mean", mean),
+            *not_negative("LogNormal's log_std", std),
+            Condition("LogNormal's log_mean", demand, mean, abs(mean) < limit, remedy=remedy),
+            Condition("LogNormal's log_std", demand, std, mean + std**2 < limit, remedy=remedy),
+        ]
+
+    def support(self) -> tuple[Number, Number]:
+        return float(precision().tiny), np.inf
+
+    def from_germ(self, germ: Points) -> Points:
+        return jnp.exp(self.log_mean + self.log_std * germ)
+
+    def to_germ(self, value: Points) -> Points:
+        return divide(jnp.log(value) - self.log_mean, self.log_std, otherwise=0)
 
 
 @final
@@ -142,7 +144,6 @@ class TruncatedNormal(AbstractDistribution):
     std: Number
     low: Number
     high: Number
-    has_tails: ClassVar[bool] = True
 
     def __init__(self, mean: Number, std: Number, low: Number, high: Number) -> None:
         self.mean = as_number(mean, "TruncatedNormal's mean")
@@ -157,31 +158,48 @@ class TruncatedNormal(AbstractDistribution):
             Condition("TruncatedNormal's high", "above its low", self.high, self.high > self.low),
         ]
 
-    def from_germ(self, germ: Float[Array, " point"]) -> Float[Array, " point"]:
+    def support(self) -> tuple[Number, Number]:
+        return self.low, self.high
+
+    def from_germ(self, germ: Points) -> Points:
         peak, unit = self._peak_and_unit()
         return peak + unit * germ
 
-    def recurrence(self, degree: int) -> Recurrence:
+    def to_germ(self, value: Points) -> Points:
+        peak, unit = self._peak_and_unit()
+        return (value - peak) / unit
+
+    def germ_at(self, score: Points) -> Points:
+        low, high = self._germ_range((2 * DEPTH) ** 0.5)
+
+        def germ(logit: Points) -> Points:
+            return low * sigmoid(-logit) + high * sigmoid(logit)
+
+        def log_density(logit: Points) -> Points:
+            return self._log_density(germ(logit)) + log_sigmoid(logit) + log_sigmoid(-logit)
+
+        return germ(tabulate(log_density, 1.0).at(score))
+
+    def axis(self, count: int, elements: int) -> Axis:
+        if elements > 1:
+            return axis_by_quantiles(self, count, elements)
         # The higher the degree, the further out its polynomial still has weight.
-        return stieltjes(self._discretised(8 * degree + 64, _REACH + 3 * degree**0.5), degree)
+        points, weights = legendre_rule(8 * count + 64, *self._germ_range(REACH + 3 * count**0.5))
+        measure = normalised(points, weights * floored_exp(self._log_density(points)))
+        return whole_axis(stieltjes(measure, count))
 
-    def gauss_rule(self, count: int) -> Rule:
-        return golub_welsch(self.recurrence(count))
-
-    def dense_rule(self, count: int) -> Rule:
-        return self._discretised(count, _REACH)
-
-    def _discretised(self, count: int, stds: float) -> Rule:
-        """Gauss-Legendre points where the density is above that of a normal `stds` out."""
+    def _germ_range(self, stds: float) -> tuple[Array, Array]:
+        """Where the density is above that of a normal `stds` out."""
         peak, unit = self._peak_and_unit()
         offset = (peak - self.mean) / self.std
-        reach = self.std * (jnp.hypot(offset, stds) - jnp.abs(offset))
+        reach = self.std * stds**2 / (jnp.hypot(offset, stds) + jnp.abs(offset))
         low, high = jnp.maximum(self.low - peak, -reach), jnp.minimum(self.high - peak, reach)
-        points, weights = legendre_rule(count, low / unit, high / unit)
-        distance = points * unit / self.std
-        exponent = -distance * (offset + distance / 2)
-        # The floor keeps the weights, and so the slopes of their roots, finite.
-        return normalised(points, weights * jnp.exp(jnp.maximum(exponent, _least_exponent())))
+        return low / unit, high / unit
+
+    def _log_density(self, germ: Points) -> Points:
+        peak, unit = self._peak_and_unit()
+        distance = germ * unit / self.std
+        return -distance * ((peak - self.mean) / self.std + distance / 2)
 
     def _peak_and_unit(self) -> tuple[Array, Array]:
         """The most likely value, and a length comparable with the spread around it."""
@@ -189,5 +207,98 @@ class TruncatedNormal(AbstractDistribution):
         return peak, jnp.minimum(self.std, self.high - self.low)
 
 
-def _least_exponent() -> float:
-    return 0.8 * float(np.log(jnp.finfo(jnp.result_type(float)).tiny))
+@final
+class Beta(AbstractDistribution):
+    """Density proportional to (x - low)^(alpha - 1) (high - x)^(beta - 1), in Jacobi polynomials.
+
+    >>> Beta(2, 5)
+    Beta(alpha=2.0, beta=5.0, low=0.0, high=1.0)
+    """
+
+    alpha: Number
+    beta: Number
+    low: Number
+    high: Number
+
+    def __init__(self, alpha: Number, beta: Number, low: Number = 0, high: Number = 1) -> None:
+        self.alpha = as_number(alpha, "Beta's alpha")
+        self.beta = as_number(beta, "Beta's beta")
+        self.low = as_number(low, "Beta's low")
+        self.high = as_number(high, "Beta's high")
+
+    def conditions(self) -> list[Condition]:
+        shapes = [above("Beta's alpha", self.alpha, 0), above("Beta's beta", self.beta, 0)]
+        return shapes + interval("Beta", self.low, self.high)
+
+    def support(self) -> tuple[Number, Number]:
+        return self.low, self.high
+
+    def from_germ(self, germ: Points) -> Points:
+        return self.low + (self.high - self.low) * germ
+
+    def to_germ(self, value: Points) -> Points:
+        mean = self.alpha / (self.alpha + self.beta)
+        return divide(value - self.low, self.high - self.low, otherwise=mean)
+
+    def germ_at(self, score: Points) -> Points:
+        a, b = self.alpha, self.beta
+        likeliest = jnp.log(a / b)
+
+        def log_density(shift: Points) -> Points:
+            # Of the logit, relative to its peak, in a form whose large terms do not cancel.
+            share, rise = jnp.where(a < b, a, b) / (a + b), jnp.where(a < b, shift, -shift)
+            # The logarithm is linear long before the exponential overflows.
+            bent = smaller(rise, 60)
+            return (a + b) * (share * rise - jnp.log1p(share * jnp.expm1(bent)) - (rise - bent))
+
+        unit = jnp.minimum(jnp.sqrt(1 / a + 1 / b), 1)
+        return sigmoid(likeliest + tabulate(log_density, unit).at(score))
+
+    def axis(self, count: int, elements: int) -> Axis:
+        if elements > 1:
+            return axis_by_quantiles(self, count, elements)
+        # Through the continued fraction's terms, which unlike the usual formula are never 0/0.
+        a, b, k = self.alpha, self.beta, jnp.arange(1.0, count + 1)
+        total = a + b
+        even = k / (2 * k - 2 + total) * (k - 1 + b) / (2 * k - 1 + total)
+        odd = (k + a) / (2 * k + total) * (k - 1 + total) / (2 * k - 1 + total)
+        odd = jnp.append(a / total, odd[:-1])
+        return whole_axis(Recurrence(odd + jnp.append(0.0, even[:-1]), jnp.sqrt(odd * even)))
+
+
+@final
+class Gamma(AbstractDistribution):
+    """Density proportional to x^(shape - 1) exp(-x / scale), in Laguerre polynomials.
+
+    The mean is shape * scale, and the variance shape * scale^2.
+    """
+
+    shape: Number
+    scale: Number
+
+    def __init__(self, shape: Number, scale: Number) -> None:
+        self.shape = as_number(shape, "Gamma's shape")
+        self.scale = as_number(scale, "Gamma's scale")
+
+    def conditions(self) -> list[Condition]:
+        return [above("Gamma's shape", self.shape, 0), above("Gamma's scale", self.scale, 0)]
+
+    def support(self) -> tuple[Number, Number]:
+        return 0.0, np.inf
+
+    def from_germ(self, germ: Points) -> Points:
+        return self.scale * germ
+
+    def to_germ(self, value: Points) -> Points:
+        return value / self.scale
+
+    def germ_at(self, score: Points) -> Points:
+        unit = jnp.minimum(1 / jnp.sqrt(self.shape), 1)
+        logarithm = tabulate(lambda y: self.shape * (y - jnp.expm1(y)), unit)
+        return self.shape * jnp.exp(logarithm.at(score))
+
+    def axis(self, count: int, elements: int) -> Axis:
+        if elements > 1:
+            return axis_by_quantiles(self, count, elements)
+        k = jnp.arange(count, dtype=float)
+        return whole_axis(Recurrence(2 * k + self.shape, jnp.sqrt((k + 1) * (k + self.shape))))

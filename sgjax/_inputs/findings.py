@@ -10,46 +10,64 @@ from jaxtyping import Array, Bool, Float
 
 from .._checks import Condition, is_traced, without_gradient
 from .distributions import Normal
+from .multivariate import MultivariateNormal
 from .named import Inputs, Nodes
+from .random_field import RandomField
+
+_GENERAL_HINT = "Narrow the input's distribution, so that the problem is valid at every node."
+_HINTS: dict[type, str] = {
+    Normal: (
+        "A Normal input has nodes far out in its tails: "
+        "use TruncatedNormal(mean, std, low, high) to keep them in range."
+    ),
+    MultivariateNormal: (
+        "A MultivariateNormal is unbounded: lower its covariance, or map it into range in the "
+        "model, as with jnp.exp."
+    ),
+    RandomField: (
+        "A RandomField is unbounded: lower its std, or map it into range in the model, "
+        "as with jnp.exp(field(x))."
+    ),
+}
 
 
 class Finding(eqx.Module):
     """A condition at the likeliest node that fails it, if any does."""
 
     condition: Condition
-    inputs: dict[str, Float[Array, ""]]
+    inputs: dict[str, Float[Array, "..."]]
     fails_everywhere: Bool[Array, ""] | bool
-    has_normal: bool = eqx.field(static=True)
+    remedy: str = eqx.field(static=True)
 
     def message(self) -> str:
-        complaint = self.condition.complaint()
         if self.fails_everywhere:
-            return f"{complaint}."
+            return self.condition.message()
         values = without_gradient(self.inputs)
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
-        remedy = "Narrow the input's distribution, so that the problem is valid at every node."
-        if self.has_normal:
-            remedy = (
-                "A Normal input has nodes far out in its tails: "
-                "use TruncatedNormal(mean, std, low, high) to keep them in range."
-            )
-        return f"{complaint}, at the node where the inputs are {where}. {remedy}"
+        where = ", ".join(f"{name} = {_shown(value)}" for name, value in values.items())
+        return (
+            f"{self.condition.complaint()}, at the node where the inputs are {where}. {self.remedy}"
+        )
+
+
+def _shown(value: Array) -> str:
+    return np.array2string(np.asarray(value), threshold=8, formatter={"all": "{:.6g}".format})
 
 
 def judge(conditions: Iterable[Condition]) -> list[Finding]:
     """Findings for conditions that no random input enters."""
-    return [Finding(condition, {}, True, False) for condition in conditions]
+    return [Finding(c.at_first_fault(), {}, True, "") for c in conditions if np.size(c.holds)]
 
 
 def judge_at_nodes(conditions: Iterable[Condition], inputs: Inputs, nodes: Nodes) -> list[Finding]:
     """Findings for conditions whose first axis is the nodes."""
-    has_normal = any(isinstance(each, Normal) for each in inputs.random.values())
+    hints = dict.fromkeys(_HINTS.get(type(each)) for each in inputs.random.values())
+    remedy = " ".join(filter(None, hints)) or _GENERAL_HINT
 
     def find(condition: Condition) -> Finding:
         fails = ~jnp.reshape(condition.holds, (len(nodes.weights), -1)).all(axis=1)
-        node = jnp.argmax(jnp.where(fails, nodes.weights, -1))
+        node = jnp.argmax(jnp.where(fails, nodes.weights, -jnp.inf))
         there, values = jax.tree.map(lambda leaf: leaf[node], (condition, nodes.random))
-        return Finding(there, values, fails.all(), has_normal)
+        return Finding(there, values, fails.all(), remedy)
 
     return [find(condition) for condition in conditions]
 

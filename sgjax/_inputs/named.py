@@ -1,46 +1,126 @@
 """The inputs of a model, by name."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._checks import Condition, as_floats, check_known, enforce, finite
-from .distributions import AbstractDistribution
+from .._checks import Condition, as_floats, check_instance, check_known, enforce, finite
+from .base import AbstractDistribution, AbstractInput
+from .from_scipy import from_scipy
 from .rules import Rule
 
 
 class Nodes(eqx.Module):
     """Points at which a model is called, with the probability that each stands for."""
 
-    random: dict[str, Float[Array, " node"]]
+    random: dict[str, Float[Array, "node *value"]]
     weights: Float[Array, " node"]
+
+    def first(self) -> dict[str, Float[Array, "*value"]]:
+        return {name: values[(0,) * self.weights.ndim] for name, values in self.random.items()}
+
+
+class BoundModel(eqx.Module):
+    """A model that has its fixed inputs, and takes a node's values for the others."""
+
+    model: Callable[..., Any]
+    fixed: dict[str, Float[Array, "..."]]
+    adapters: dict[str, Callable[[Array], Any]]
+
+    def __call__(self, /, **random: Array) -> Any:
+        adapted = {name: adapt(random[name]) for name, adapt in self.adapters.items()}
+        return self.model(**self.fixed | random | adapted)
 
 
 class Inputs(eqx.Module):
     """Both dicts are in alphabetical order, the only one that survives `jit`."""
 
-    random: dict[str, AbstractDistribution]
+    random: dict[str, AbstractInput]
     fixed: dict[str, Float[Array, "..."]]
+
+    @property
+    def germs(self) -> list[AbstractDistribution]:
+        return [germ for each in self.random.values() for germ in each.germs]
+
+    @property
+    def spans(self) -> dict[str, slice]:
+        """Which of the germs belong to each input."""
+        ends = itertools.accumulate((len(each.germs) for each in self.random.values()), initial=0)
+        return dict(
+            zip(self.random, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
+        )
 
     def conditions(self) -> list[Condition]:
         return [finite(f"The input {name!r}", value) for name, value in self.fixed.items()] + [
-            Condition(f"In the input {name!r}, {c.subject}", c.demand, c.value, c.holds)
-            for name, distribution in self.random.items()
-            for c in distribution.conditions()
+            _named(name, condition)
+            for name, each in self.random.items()
+            for condition in each.conditions()
         ]
 
-    def tensor_nodes(self, rules: Mapping[str, Rule]) -> Nodes:
-        """Every combination of the rules' points, with the last input varying fastest."""
-        values = [each.from_germ(rules[name].points) for name, each in self.random.items()]
-        weights = jnp.ones(1)
-        for name in self.random:
-            weights = jnp.kron(weights, rules[name].weights)
-        columns = [grid.ravel() for grid in jnp.meshgrid(*values, indexing="ij")]
-        return Nodes(dict(zip(self.random, columns, strict=True)), weights)
+    def axis_conditions(self, counts: Sequence[int], elements: Sequence[int]) -> list[Condition]:
+        """What must hold for each germ to carry so many Gauss points and elements."""
+        return [
+            _named(name, condition)
+            for name, span in self.spans.items()
+            for germ, *sizes in zip(
+                self.random[name].germs, counts[span], elements[span], strict=True
+            )
+            for condition in germ.axis_conditions(*sizes)
+        ]
+
+    def bind(self, model: Callable[..., Any]) -> BoundModel:
+        adapters = {name: each.adapter() for name, each in self.random.items()}
+        return BoundModel(model, self.fixed, {k: v for k, v in adapters.items() if v is not None})
+
+    def germs_at(self, scores: Float[Array, "point germ"]) -> list[Float[Array, " point"]]:
+        return [germ.germ_at(scores[:, k]) for k, germ in enumerate(self.germs)]
+
+    def nodes(self, germs: Sequence[Float[Array, " node"]], weights: Array) -> Nodes:
+        random = {
+            name: self.random[name].from_germs(jnp.stack(germs[span], axis=1))
+            for name, span in self.spans.items()
+        }
+        return Nodes(random, weights)
+
+    def tensor_nodes(self, rules: Sequence[Rule]) -> Nodes:
+        """Every combination of the germs' points. A rule may have a first axis of elements."""
+        points = on_tensor_grid([jnp.atleast_2d(rule.points) for rule in rules])
+        factors = on_tensor_grid([jnp.atleast_2d(rule.weights) for rule in rules])
+        weights = math.prod(factors, start=jnp.ones((1, 1)))
+        return self.nodes([each.ravel() for each in points], weights.ravel() / len(weights))
+
+
+def on_tensor_grid(
+    by_germ: Sequence[Float[Array, "_element _point *rest"]],
+) -> list[Float[Array, "element point *rest"]]:
+    """Each germ's array, repeated over the other germs' elements and points.
+
+    The last germ varies fastest.
+    """
+    elements, points = (math.prod(each.shape[k] for each in by_germ) for k in (0, 1))
+    repeated, outer_elements, outer_points = [], 1, 1
+    for each in by_germ:
+        own_elements, own_points, *rest = each.shape
+        inner_elements = elements // (outer_elements * own_elements)
+        inner_points = points // (outer_points * own_points)
+        shape = outer_elements, own_elements, inner_elements, outer_points, own_points, inner_points
+        full = jnp.broadcast_to(each[None, :, None, None, :, None], (*shape, *rest))
+        repeated.append(full.reshape(elements, points, *rest))
+        outer_elements, outer_points = outer_elements * own_elements, outer_points * own_points
+    return repeated
+
+
+def _named(name: str, condition: Condition) -> Condition:
+    subject = re.sub("^(The|Each) ", lambda word: word[0].lower(), condition.subject)
+    return replace(condition, subject=f"In the input {name!r}, {subject}")
 
 
 def read_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> Inputs:
@@ -58,8 +138,14 @@ def read_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> Inputs:
     _check_names(model, inputs)
     random, fixed = {}, {}
     for name, value in sorted(inputs.items()):
-        if isinstance(value, AbstractDistribution):
+        if isinstance(value, type):
+            check_instance(
+                value, AbstractInput, f"The input {name!r}", "a distribution or a number"
+            )
+        if isinstance(value, AbstractInput):
             random[name] = value
+        elif (converted := from_scipy(value, f"The input {name!r}")) is not None:
+            random[name] = converted
         else:
             subject = f"The input {name!r} is no sgjax distribution such as Uniform(0, 1), so it"
             fixed[name] = as_floats(value, subject)

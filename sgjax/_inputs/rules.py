@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._checks import Number
+from .._numerics import contract, divide, precision, root
 
 
 class Rule(NamedTuple):
@@ -36,40 +37,47 @@ def legendre_rule(count: int, low: Number = -1.0, high: Number = 1.0) -> Rule:
 
 
 def polynomials(
-    recurrence: Recurrence, points: Float[Array, " point"], factor: Float[Array, " point"]
+    recurrence: Recurrence, points: Float[Array, " point"]
 ) -> Float[Array, "degree+1 point"]:
-    """The polynomials at the points, times `factor`.
-
-    With the weights as the factor, the product stays finite where a polynomial would overflow.
-    """
+    """The polynomials at the points. The recurrence may have a last axis, one entry a point."""
+    # Values saturate far out in a tail, where a node's weight has long been negligible.
+    largest = float(precision().max) ** 0.45
 
     def next_degree(carry: tuple[Array, Array], terms: Recurrence) -> tuple[tuple, Array]:
         current, lower_term = carry
         following = ((points - terms.centres) * current - lower_term) / terms.scales
+        following = jnp.clip(following, -largest, largest)
         return (following, terms.scales * current), following
 
-    _, higher = lax.scan(next_degree, (factor, jnp.zeros_like(factor)), recurrence)
-    return jnp.concatenate([factor[None], higher])
+    one = jnp.ones_like(points)
+    _, higher = lax.scan(next_degree, (one, jnp.zeros_like(one)), recurrence)
+    return jnp.concatenate([one[None], higher])
 
 
 def stieltjes(rule: Rule, degree: int) -> Recurrence:
-    """The recurrence of a discrete measure with many more points than `degree`."""
+    """The recurrence of a discrete measure with at least `degree` distinct points."""
 
-    def next_degree(carry: tuple[Array, Array], _: None) -> tuple[tuple, Recurrence]:
-        current, lower_term = carry
-        centre = jnp.sum(rule.points * current**2)
-        following = (rule.points - centre) * current - lower_term
-        scale = jnp.linalg.norm(following)
-        return (following / scale, scale * current), Recurrence(centre, scale)
+    def next_degree(known: Array, k: Array) -> tuple[Array, Recurrence]:
+        following = rule.points * known[k]
+        centre = jnp.sum(following * known[k])
+        # Three terms alone lose orthogonality within a few degrees if a point lies far out.
+        for _ in range(2):
+            following -= contract(contract(known, following), known)
+        scale = root(jnp.sum(following**2))
+        known = known.at[k + 1].set(divide(following, scale, otherwise=0))
+        return known, Recurrence(centre, scale)
 
-    first = jnp.sqrt(rule.weights)
-    return lax.scan(next_degree, (first, jnp.zeros_like(first)), length=degree)[1]
+    known = jnp.zeros((degree + 1, len(rule.points))).at[0].set(root(rule.weights))
+    return lax.scan(next_degree, known, jnp.arange(degree))[1]
 
 
-def golub_welsch(recurrence: Recurrence) -> Rule:
-    """The Gauss rule with one point per term of the recurrence."""
+def golub_welsch(recurrence: Recurrence) -> tuple[Rule, Float[Array, "degree point"]]:
+    """The Gauss rule with one point per term of the recurrence, and the polynomials there."""
     centres, scales = recurrence.centres, recurrence.scales[:-1]
-    points = jnp.linalg.eigvalsh(jnp.diag(centres) + jnp.diag(scales, 1) + jnp.diag(scales, -1))
-    # Christoffel's formula keeps small weights accurate, which the eigenvectors do not.
-    values = polynomials(Recurrence(centres[:-1], scales), points, jnp.ones_like(points))
-    return normalised(points, 1 / jnp.sum(values**2, axis=0))
+    jacobi = jnp.diag(centres) + jnp.diag(scales, 1) + jnp.diag(scales, -1)
+    points, vectors = jnp.linalg.eigh(jacobi)
+    # Eigenvectors are inaccurate where the weight is tiny, and the recurrence at an isolated point.
+    weighty = vectors[0] ** 2 > float(precision().eps) ** 0.5
+    by_recurrence = polynomials(Recurrence(centres[:-1], scales), points)
+    values = jnp.where(weighty, vectors / jnp.where(weighty, vectors[0], 1), by_recurrence)
+    return normalised(points, 1 / jnp.sum(values**2, axis=0)), values

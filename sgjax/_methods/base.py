@@ -6,33 +6,61 @@ from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 
-from .._chaos.spaces import AbstractSpace
-from .._checks import as_count, check_known
+from .._chaos.ensembles import AbstractEnsemble
+from .._checks import Condition, as_count, check_known
 from .._inputs.named import Inputs
 
 # One size for all inputs, or one for each by name. A tuple of pairs can be a static field.
 Sizes: TypeAlias = int | tuple[tuple[str, int], ...]
 
+# In nodes times cells. Up to the first, all blocks share their time steps. Beyond it they run in
+# batches of the second size, which fit a CPU's cache.
+_MOST_AT_ONCE, BATCH_VALUES = 2**21, 2**15
+
 
 class Extent(NamedTuple):
-    nodes: int
-    # How many stored values each one is coupled with, itself included.
-    modes: int
+    """The size of an ensemble."""
+
+    blocks: int
+    # The nodes and the stored values of one block.
+    nodes: int = 1
+    modes: int = 1
+    # The numbers in its matrices and tables.
+    tables: int = 0
 
 
 class AbstractMethod(eqx.Module):
     @abc.abstractmethod
     def extent(self, inputs: Inputs) -> Extent:
-        """The size of the space, found without building it."""
+        """The size of the ensemble, found without building it."""
 
     @abc.abstractmethod
-    def space(self, inputs: Inputs) -> AbstractSpace: ...
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        """What must hold for the ensemble to exist."""
 
-    def initial_space(
+    @abc.abstractmethod
+    def ensemble(self, inputs: Inputs) -> AbstractEnsemble: ...
+
+    @abc.abstractmethod
+    def cheaper(self) -> str:
+        """How to make this method smaller, for an error message."""
+
+    def initial_ensemble(
         self, inputs: Inputs, rough: Collection[str], most_nodes: int
-    ) -> AbstractSpace | None:
-        """A space with the same storage and more nodes, if data rough in some inputs need one."""
+    ) -> AbstractEnsemble | None:
+        """One with the same storage and more nodes, if data rough in some inputs need that."""
         return None
+
+    def blocks_at_once(self, extent: Extent, cells: int) -> int:
+        if extent.blocks * extent.nodes * cells <= _MOST_AT_ONCE:
+            return extent.blocks
+        return even_batch(extent.blocks, BATCH_VALUES // (extent.nodes * cells))
+
+
+def even_batch(blocks: int, most: int) -> int:
+    """The size of equal batches that cover the blocks, with the least overlap."""
+    batches = -(-blocks // max(most, 1))
+    return -(-blocks // batches)
 
 
 def read_sizes(sizes: Any, subject: str, least: int) -> Sizes:
@@ -42,13 +70,15 @@ def read_sizes(sizes: Any, subject: str, least: int) -> Sizes:
     return tuple(sorted(counts.items()))
 
 
-def sizes_by_input(sizes: Sizes, inputs: Inputs, subject: str) -> dict[str, int]:
+def sizes_by_germ(
+    sizes: Sizes, inputs: Inputs, subject: str, default: int | None = None
+) -> tuple[int, ...]:
     if isinstance(sizes, int):
-        return dict.fromkeys(inputs.random, sizes)
-    given = dict(sizes)
+        return (sizes,) * len(inputs.germs)
+    given = ({} if default is None else dict.fromkeys(inputs.random, default)) | dict(sizes)
     for name in given:
         # A size for a fixed input is harmless, so one method serves a study that pins some.
         check_known(name, [*inputs.random, *inputs.fixed], f"input in {subject}")
     if missing := [name for name in inputs.random if name not in given]:
         raise ValueError(f"{subject} has no entry for {missing[0]!r}. Give one for every input.")
-    return {name: given[name] for name in inputs.random}
+    return tuple(given[name] for name, each in inputs.random.items() for _ in each.germs)

@@ -6,32 +6,62 @@ from typing import final
 
 import equinox as eqx
 
-from .._chaos.spaces import NodalSpace
+from .._chaos.basis import Basis
+from .._chaos.ensembles import GridEnsemble
+from .._checks import Condition, Number
 from .._inputs.named import Inputs
-from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_input
+from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .grids import GridSizes, grid_nodes, read_filter
 
 
 @final
 class Collocation(AbstractMethod):
-    """Solve at every node of a tensor grid of Gauss points, all with the same time steps.
+    """Solve at every node of a tensor grid of Gauss points.
 
-    `points` is the number along each input, or a dict of them by name. A few serve a result that
-    is smooth in the input. Where a shock or a contact moves over many cells, take 17 or 33.
+    Args:
+        points: The number along each input in each element, or a dict of them by name. A few
+            serve a result that is smooth in the input.
+        elements: The number of parts of equal probability that each input is cut into, or a dict
+            for some inputs. Where a shock or a contact moves over many cells, take 16 or so.
+        filter: The strength of a filter against Gibbs oscillations, as in `Galerkin`.
     """
 
     points: Sizes = eqx.field(static=True)
+    elements: Sizes = eqx.field(static=True)
+    filter: Number | None
 
-    def __init__(self, points: int | Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        points: int | Mapping[str, int],
+        *,
+        elements: int | Mapping[str, int] = 1,
+        filter: Number | None = None,
+    ) -> None:
         self.points = read_sizes(points, "Collocation's points", least=1)
+        self.elements = read_sizes(elements, "Collocation's elements", least=1)
+        self.filter = read_filter(filter, "Collocation's filter")
 
     def extent(self, inputs: Inputs) -> Extent:
-        return Extent(math.prod(self._counts(inputs).values()), modes=1)
+        sizes = self._sizes(inputs)
+        return Extent(math.prod(sizes.totals), tables=sizes.tables(inputs))
 
-    def space(self, inputs: Inputs) -> NodalSpace:
-        counts = self._counts(inputs).items()
-        rules = {name: inputs.random[name].gauss_rule(count) for name, count in counts}
-        recurrences = tuple(inputs.random[name].recurrence(count - 1) for name, count in counts)
-        return NodalSpace(inputs.tensor_nodes(rules), tuple(rules.values()), recurrences)
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        return inputs.axis_conditions(*self._sizes(inputs))
 
-    def _counts(self, inputs: Inputs) -> dict[str, int]:
-        return sizes_by_input(self.points, inputs, "Collocation's points")
+    def ensemble(self, inputs: Inputs) -> GridEnsemble:
+        sizes = self._sizes(inputs)
+        axes, degrees = sizes.axes(inputs), tuple(count - 1 for count in sizes.counts)
+        basis = Basis(axes, degrees, sum(degrees), self.filter)
+        return GridEnsemble(inputs, grid_nodes(inputs, axes), basis)
+
+    def cheaper(self) -> str:
+        return (
+            "Take fewer points or elements, as in Collocation({'major': 9, 'minor': 2}); for many "
+            "inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
+        )
+
+    def _sizes(self, inputs: Inputs) -> GridSizes:
+        return GridSizes(
+            sizes_by_germ(self.points, inputs, "Collocation's points"),
+            sizes_by_germ(self.elements, inputs, "Collocation's elements", default=1),
+        )

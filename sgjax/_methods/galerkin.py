@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import final
+from typing import Literal, final
 
 import equinox as eqx
 
-from .._chaos.basis import count_modes, graded_indices, tensor_basis
-from .._chaos.spaces import ModalSpace
+from .._chaos.basis import Basis
+from .._chaos.ensembles import ModalEnsemble
+from .._chaos.indices import count_modes
+from .._checks import Condition, Number, check_known
 from .._inputs.named import Inputs
-from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_input
+from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .grids import GridSizes, grid_nodes, read_filter
 
-# By the number of inputs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
+# By the number of germs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
 _DEFAULT_DEGREES = {1: 8, 2: 4, 3: 3, 4: 2, 5: 2}
+_DEFAULT_ON_ELEMENTS = 3
 _MOST_DENSE_POINTS = 512
 
 
@@ -20,54 +24,97 @@ _MOST_DENSE_POINTS = 512
 class Galerkin(AbstractMethod):
     """Evolve the coefficients of orthonormal polynomials of the inputs.
 
-    `degree` bounds the total degree. A dict by name bounds each input's degree, and its largest
-    entry the total. The default is 8 for one input, 4 for two, 3 for three, 2 up to five, then 1.
+    Args:
+        degree: The greatest degree, or a dict of each input's by name. The default is 8 for one
+            input, 4 for two, 3 for three, 2 up to five, then 1; on elements it is at most 3.
+        elements: The number of parts of equal probability that each input is cut into, or a dict
+            for some inputs. Each part has polynomials of its own, and degree 0 is the Haar basis.
+            Where a shock or a contact moves over many cells, take 16 or so.
+        basis: With "total", a mode's degrees also add up to no more than the greatest of them.
+            "tensor" keeps every product.
+        filter: The strength of a filter against Gibbs oscillations; 1 or 2 serves. Where the
+            coefficients decay slowly, it multiplies that of degree k by
+            exp(-filter (k / (degree + 1))^2) in realisations, quantiles and probabilities.
+            Moments and Sobol indices are more accurate without it, and do not change.
     """
 
     degree: Sizes | None = eqx.field(static=True)
+    elements: Sizes = eqx.field(static=True)
+    basis: str = eqx.field(static=True)
+    filter: Number | None
 
-    def __init__(self, degree: int | Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self,
+        degree: int | Mapping[str, int] | None = None,
+        *,
+        elements: int | Mapping[str, int] = 1,
+        basis: Literal["total", "tensor"] = "total",
+        filter: Number | None = None,
+    ) -> None:
         self.degree = None if degree is None else read_sizes(degree, "Galerkin's degree", least=0)
+        self.elements = read_sizes(elements, "Galerkin's elements", least=1)
+        check_known(basis, ("total", "tensor"), "basis")
+        self.basis = basis
+        self.filter = read_filter(filter, "Galerkin's filter")
 
     def extent(self, inputs: Inputs) -> Extent:
-        degrees = list(self._degrees(inputs).values())
-        nodes = math.prod(self._counts(inputs).values())
-        return Extent(nodes, count_modes(degrees, max(degrees, default=0)))
+        sizes, modes = self._sizes(inputs), count_modes(*self._degrees(inputs))
+        nodes, elements = sizes.totals
+        return Extent(elements, nodes, modes, sizes.tables(inputs) + 2 * elements * nodes * modes)
 
-    def space(self, inputs: Inputs) -> ModalSpace:
-        return self._on_points(inputs, self._counts(inputs))
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        return inputs.axis_conditions(*self._sizes(inputs))
 
-    def initial_space(
+    def ensemble(self, inputs: Inputs) -> ModalEnsemble:
+        return self._on_grid(inputs, self._sizes(inputs))
+
+    def initial_ensemble(
         self, inputs: Inputs, rough: Collection[str], most_nodes: int
-    ) -> ModalSpace | None:
+    ) -> ModalEnsemble | None:
         # A jump that moves with an input is a jump in that input, which few points project badly.
-        rough = [name for name in rough if not inputs.random[name].has_tails]
-        if not rough:
+        germs, sizes = inputs.germs, self._sizes(inputs)
+        dense = [k for name in rough if germs[k := inputs.spans[name].start].is_flat]
+        if not dense:
             return None
-        counts = self._counts(inputs)
-        others = math.prod(count for name, count in counts.items() if name not in rough)
-        dense = min(int((most_nodes / others) ** (1 / len(rough))), _MOST_DENSE_POINTS)
-        return self._on_points(inputs, counts | {name: max(dense, counts[name]) for name in rough})
+        counts = list(sizes.counts)
+        others = math.prod(sizes.totals) // math.prod(counts[k] for k in dense)
+        affordable = int((most_nodes / others) ** (1 / len(dense)))
+        for k in dense:
+            counts[k] = max(min(affordable, _MOST_DENSE_POINTS // sizes.elements[k]), counts[k])
+        return self._on_grid(inputs, sizes._replace(counts=tuple(counts)))
 
-    def _degrees(self, inputs: Inputs) -> dict[str, int]:
-        sizes = _DEFAULT_DEGREES.get(len(inputs.random), 1) if self.degree is None else self.degree
-        return sizes_by_input(sizes, inputs, "Galerkin's degree")
+    def cheaper(self) -> str:
+        return (
+            "Take a lower degree or fewer elements, as in Galerkin({'major': 6, 'minor': 1}); for "
+            "many inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
+        )
 
-    def _counts(self, inputs: Inputs) -> dict[str, int]:
-        """Gauss points by input: enough to integrate a product of three modes exactly.
+    def _elements(self, inputs: Inputs) -> tuple[int, ...]:
+        return sizes_by_germ(self.elements, inputs, "Galerkin's elements", default=1)
 
-        An input with tails gets one point per degree instead, and so is interpolated. The exact
-        projection of a jump grows without bound in a tail, and more points would lie further out.
+    def _degrees(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
+        """Each germ's greatest degree, and the greatest total."""
+        if self.degree is None:
+            usual = _DEFAULT_DEGREES.get(len(inputs.germs), 1)
+            cut = min(usual, _DEFAULT_ON_ELEMENTS)
+            degrees = tuple(usual if count == 1 else cut for count in self._elements(inputs))
+        else:
+            degrees = sizes_by_germ(self.degree, inputs, "Galerkin's degree")
+        return degrees, sum(degrees) if self.basis == "tensor" else max(degrees, default=0)
+
+    def _sizes(self, inputs: Inputs) -> GridSizes:
+        """A uniform germ gets enough Gauss points to integrate a product of three modes exactly.
+
+        Any other gets one point per degree instead, and so is interpolated. The exact projection
+        of a jump grows without bound where the density fades, and more points would lie there.
         """
-        return {
-            name: degree + 1 if inputs.random[name].has_tails else math.ceil((3 * degree + 1) / 2)
-            for name, degree in self._degrees(inputs).items()
-        }
+        counts = tuple(
+            (3 * degree + 2) // 2 if germ.is_flat else degree + 1
+            for germ, degree in zip(inputs.germs, self._degrees(inputs)[0], strict=True)
+        )
+        return GridSizes(counts, self._elements(inputs))
 
-    def _on_points(self, inputs: Inputs, counts: dict[str, int]) -> ModalSpace:
-        degrees = self._degrees(inputs)
-        rules = {name: each.gauss_rule(counts[name]) for name, each in inputs.random.items()}
-        recurrences = [each.recurrence(degrees[name]) for name, each in inputs.random.items()]
-        indices = graded_indices(list(degrees.values()), max(degrees.values(), default=0))
-        basis = tensor_basis(recurrences, list(rules.values()), indices)
-        return ModalSpace(inputs.tensor_nodes(rules), basis)
+    def _on_grid(self, inputs: Inputs, sizes: GridSizes) -> ModalEnsemble:
+        basis = Basis(sizes.axes(inputs), *self._degrees(inputs), self.filter)
+        nodes = grid_nodes(inputs, basis.axes)
+        return ModalEnsemble(inputs, nodes, basis, basis.on_grid())

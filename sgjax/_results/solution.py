@@ -1,19 +1,28 @@
-"""The result of a run, and its statistics."""
+"""The result of a run, and the questions that it answers."""
 
-from collections.abc import Callable
-from typing import final
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias, TypeVar, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from .._chaos.spaces import AbstractSpace, Stored
-from .._checks import check_known
-from .._numerics import root
+from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
+from .._checks import MAX_BYTES, Condition, as_count, as_floats, as_key, check_known, enforce
 from .._time.status import Status
+from . import distribution, moments, realisations
+from .mapping import Leading, StateFunction
+from .quantity import Quantity
+from .resolution import Resolution, resolution
+from .sobol import SobolIndices, sobol_indices
 
-Statistic = Callable[[AbstractSpace, Stored], Array]
+Field: TypeAlias = str | StateFunction
+Result = TypeVar("Result")
+
+_SAMPLES = 4096
 
 
 @final
@@ -22,6 +31,10 @@ class Solution(eqx.Module):
 
     A statistic has the grid's shape, after a time axis if `times` was a sequence, after any axes
     that `vmap` added.
+
+    In place of a field's name, each statistic takes a function of the state. It gets a dict of
+    all fields on the grid, for one realisation at one time, and returns a number or an array:
+    `solution.quantile(lambda state: state["pressure"].max(), 0.95)`.
 
     Attributes:
         times: The output times.
@@ -32,77 +45,186 @@ class Solution(eqx.Module):
     times: Float[Array, "*time"]
     steps: Int[Array, ""]
     status: Status
-    _space: AbstractSpace
+    _ensemble: AbstractEnsemble
     _centres: Float[Array, " cell"]
     _fields: dict[str, Float[Array, "*time dof cell"]]
+    _noise: dict[str, Float[Array, " cell"]]
+    _positive: tuple[str, ...] = eqx.field(static=True)
 
     @property
     def ok(self) -> Bool[Array, ""]:
         """Whether the run reached its last output time. Outputs after a failure are NaN."""
         return self.status.ok
 
-    def mean(self, field: str) -> Float[Array, "*time cell"]:
-        """The expected value of a field."""
-        return statistic(self, field, _mean)
-
-    def variance(self, field: str) -> Float[Array, "*time cell"]:
-        """The variance of a field."""
-        return statistic(self, field, _variance)
-
-    def std(self, field: str) -> Float[Array, "*time cell"]:
-        """The standard deviation. Where it is zero, so is its derivative."""
-        return statistic(self, field, _std)
-
-    def coefficients(self, field: str) -> Float[Array, "*time mode cell"]:
-        """The orthonormal chaos coefficients: the mean, then those whose squares sum to variance.
-
-        Modes rise in total degree. Within one, inputs earlier in the alphabet come first.
-        """
-        return statistic(self, field, _coefficients)
-
     def coordinates(self, field: str) -> Float[Array, " cell"]:
         """Where the field's values sit: the centres of the cells."""
         check_known(field, self._fields, "field")
         return self._centres
 
+    def mean(self, field: Field) -> Float[Array, "*time cell"]:
+        """The expected value of a field."""
+        return self._statistic(Quantity.mean, field)
 
-def statistic(solution: Solution, field: str, function: Statistic) -> Array:
-    """Apply a statistic at each output time of each run in a batch."""
-    check_known(field, solution._fields, "field")
-    batch_axes = solution.steps.ndim
-    has_time_axis = solution.times.ndim > batch_axes
-    return _mapped(function, batch_axes, has_time_axis, solution._space, solution._fields[field])
+    def variance(self, field: Field) -> Float[Array, "*time cell"]:
+        """The variance of a field, which is never negative."""
+        return self._statistic(Quantity.variance, field)
+
+    def std(self, field: Field) -> Float[Array, "*time cell"]:
+        """The standard deviation. Where it is zero, so is its derivative."""
+        return self._statistic(Quantity.std, field)
+
+    def covariance(
+        self, field: Field, other: Field | None = None, *, max_bytes: float = MAX_BYTES
+    ) -> Float[Array, "*time cell cell"]:
+        """The covariance of a field in each cell with `other`, by default itself, in each cell."""
+        pair = (
+            [self._quantity(field)] * 2
+            if other is None
+            else list(map(self._quantity, (field, other)))
+        )
+        entries = self.times.size * math.prod(self._shape(pair[0]) + self._shape(pair[1]))
+        if (needed := entries * pair[0].stored.dtype.itemsize) > max_bytes:
+            raise ValueError(
+                f"This covariance needs {needed:.2g} bytes, and max_bytes is {max_bytes:.3g}. Take "
+                "it of a function that picks fewer cells, or raise max_bytes."
+            )
+        return self._leading.map(moments.covariance, pair)
+
+    def standard_error(
+        self, field: Field, *, of: Literal["mean", "variance", "std"] = "mean"
+    ) -> Float[Array, "*time cell"]:
+        """The sampling error of a moment, under `MonteCarlo` or `QuasiMonteCarlo`."""
+        check_known(of, ("mean", "variance", "std"), "moment")
+        if not is_sampled(self):
+            raise ValueError(
+                "standard_error needs MonteCarlo or QuasiMonteCarlo. This method draws no random "
+                "samples: resolution(field) estimates its error."
+            )
+        return self._statistic(moments.standard_error, field, of)
+
+    def quantile(
+        self, field: Field, q: ArrayLike | Sequence[float], *, samples: int = _SAMPLES
+    ) -> Float[Array, "..."]:
+        """The value that a field stays below with probability q. Several q give a first axis.
+
+        Polynomials are read at `samples` evenly spread inputs, so raise that for far tails. Where
+        they overshoot at a jump, they are cut to their range at the nodes.
+        """
+        levels = as_floats(q, "q")
+        enforce(
+            [Condition("q", "a probability from 0 to 1", levels, (levels >= 0) & (levels <= 1))]
+        )
+        samples = as_count(samples, "samples", least=1)
+        return self._statistic(distribution.quantile, field, levels, samples, new_axes=levels.ndim)
+
+    def probability(
+        self,
+        field: Field,
+        above: ArrayLike | None = None,
+        below: ArrayLike | None = None,
+        *,
+        samples: int = _SAMPLES,
+    ) -> Float[Array, "*time cell"]:
+        """The probability that a field is strictly above a limit, or below one, or between two.
+
+        A limit is a number, or one for each cell. `samples` is as in `quantile`. The derivative
+        is that of a kernel estimate, since a count has none.
+        """
+        if above is None and below is None:
+            raise TypeError("probability needs a limit: above=, below= or both.")
+        quantity = self._quantity(field)
+        shape, limits = self._shape(quantity), []
+        for name, given, unbounded in (("above", above, -np.inf), ("below", below, np.inf)):
+            limits.append(limit := as_floats(unbounded if given is None else given, name))
+            enforce([Condition(name, "a number", limit, abs(limit) >= 0)])
+            if limit.shape not in ((), shape):
+                raise ValueError(
+                    f"{name} must be one number or have the field's shape {shape}, "
+                    f"but has shape {limit.shape}."
+                )
+        samples = as_count(samples, "samples", least=1)
+        return self._leading.map(distribution.probability, [quantity], *limits, samples)
+
+    def sobol(self, field: Field) -> SobolIndices:
+        """Each input's share of the variance: `.first[name]` alone, `.total[name]` with others."""
+        self._need_polynomials("sobol")
+        return self._statistic(sobol_indices, field)
+
+    def coefficients(self, field: Field) -> Float[Array, "*time mode cell"]:
+        """The orthonormal chaos coefficients: the mean, then those whose squares sum to variance.
+
+        Modes rise in total degree. Within one, inputs earlier in the alphabet come first. On
+        elements, the Haar wavelets of their means follow the mean, then each mode on each element.
+        """
+        self._need_polynomials("coefficients")
+        return self._statistic(moments.coefficients, field)
+
+    def evaluate(self, field: Field, values: Mapping[str, Any]) -> Float[Array, "..."]:
+        """The field where the uncertain inputs have these values, in their own units.
+
+        Arrays of values broadcast together, and give first axes. A `RandomField`'s value is the
+        vector of its terms' standard normal coefficients.
+        """
+        self._need_polynomials("evaluate", "sample gives some of this run's realisations")
+        inputs = self._ensemble.inputs
+        arrays = realisations.read_values(inputs, values, batched=self.steps.ndim > 0)
+        axes = [arrays[name].ndim - len(each.value_shape) for name, each in inputs.random.items()]
+        return self._statistic(realisations.evaluate, field, arrays, new_axes=max(axes, default=0))
+
+    def sample(self, field: Field, key: PRNGKeyArray | int, count: int) -> Float[Array, "..."]:
+        """Random realisations, along a first axis. One key gives the same ones of every field.
+
+        Under `MonteCarlo` and `QuasiMonteCarlo` they are drawn from the run's own samples.
+        """
+        key, count = as_key(key, "key"), as_count(count, "count", least=1)
+        return self._statistic(realisations.sample, field, key, count, new_axes=1)
+
+    def resolution(self, field: Field) -> Resolution:
+        """Where the expansion is under-resolved, and whether more degree or elements would help."""
+        self._need_polynomials("resolution", "standard_error gives this run's sampling error")
+        found = self._statistic(resolution, field)
+        if not isinstance(field, str):
+            return replace(found, _subject="The function")
+        centres = jnp.expand_dims(self._centres, range(self.steps.ndim, self.times.ndim))
+        return replace(found, _centres=centres, _subject=field.capitalize())
+
+    def _need_polynomials(self, member: str, instead: str = "") -> None:
+        if is_sampled(self):
+            raise ValueError(
+                f"{member} needs polynomials, which random samples do not give. Solve with "
+                f"Galerkin, Collocation or SparseCollocation{instead and '; ' + instead}."
+            )
+
+    def _quantity(self, field: Field) -> Quantity:
+        """With the axes of `vmap` and of time in front of what is stored."""
+        if callable(field):
+            state = {name: self._quantity(name) for name in self._fields}
+            return self._leading.apply(field, state)
+        if not isinstance(field, str):
+            raise TypeError(f"field must be a name or a function of the state, but is {field!r}.")
+        check_known(field, self._fields, "field")
+        stored, noise = self._fields[field], self._noise.get(field)
+        return Quantity(self._ensemble, stored, noise, field in self._positive)
+
+    @property
+    def _leading(self) -> Leading:
+        return Leading(self.steps.ndim, self.times.ndim - self.steps.ndim)
+
+    def _shape(self, quantity: Quantity) -> tuple[int, ...]:
+        """That of one realisation at one time."""
+        return quantity.stored.shape[self.times.ndim + 1 :]
+
+    def _statistic(
+        self, statistic: Callable[..., Result], field: Field, *arguments: Any, new_axes: int = 0
+    ) -> Result:
+        return self._leading.map(statistic, [self._quantity(field)], *arguments, new_axes=new_axes)
 
 
-@eqx.filter_jit
-def _mapped(
-    function: Statistic, batch_axes: int, has_time_axis: bool, space: AbstractSpace, field: Array
-) -> Array:
-    if has_time_axis:
-        function = jax.vmap(function, in_axes=(None, 0))
-    for _ in range(batch_axes):
-        function = jax.vmap(function)
-    return function(space, field)
+def at_output(solution: Solution, index: tuple[int, ...]) -> Solution:
+    """The solution at one of its output times."""
+    fields = {name: field[index] for name, field in solution._fields.items()}
+    return replace(solution, times=solution.times[index], _fields=fields)
 
 
-def _mean(space: AbstractSpace, field: Stored) -> Array:
-    return space.mean(field)
-
-
-def _variance(space: AbstractSpace, field: Stored) -> Array:
-    # A sum over no modes would report a failed run as certain.
-    return space.variance(field) + 0 * space.mean(field)
-
-
-def _std(space: AbstractSpace, field: Stored) -> Array:
-    return root(_variance(space, field))
-
-
-def _coefficients(space: AbstractSpace, field: Stored) -> Array:
-    return space.coefficients(field)
-
-
-def node_range(space: AbstractSpace, field: Stored) -> Float[Array, "2 *grid"]:
-    """The least and the greatest value at the nodes."""
-    values = space.evaluate(field)
-    return jnp.stack([values.min(axis=0), values.max(axis=0)])
+def is_sampled(solution: Solution) -> bool:
+    return not isinstance(solution._ensemble, AbstractPolynomials)

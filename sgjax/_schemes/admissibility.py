@@ -5,10 +5,10 @@
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
+from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int
 
 from .._chaos.spaces import ModalSpace
@@ -38,13 +38,13 @@ ModeLimiter = Callable[[Fields], tuple[Fields, Fields, Int[Array, ""] | int]]
 
 
 def mode_limiter(system: System) -> ModeLimiter:
-    """Changes each cell's polynomial, but not its mean, until all its nodes are admissible."""
+    """A pytree that changes each cell's polynomial, but not its mean, to make nodes admissible."""
     space, equation = system.space, system.any_problem().equation
     if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1:
-        return lambda state: (state, state.map(space.evaluate), 0)
+        return Partial(lambda space, state: (state, state.map(space.evaluate), 0), space)
     initial = system.at_nodes(lambda problem: initial_averages(problem, system.grid)[0])
     least_cap = _CAP_OVER_INITIAL * equation.agitation(initial).max()
-    return partial(_limit_modes, space, equation, least_cap)
+    return Partial(_limit_modes, space, equation, least_cap)
 
 
 def _limit_modes(

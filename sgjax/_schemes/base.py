@@ -1,11 +1,15 @@
 """What `solve` asks of a scheme."""
 
 import abc
+from functools import partial
+from typing import Any
 
 import equinox as eqx
+from jaxtyping import Array
 
 from .._checks import Condition, Number, above, as_number, enforce
-from .._time.loop import Stepper
+from .._equations.fields import Fields
+from .._time.loop import Stepper, Survey
 from .system import System
 
 # Schemes may reach this many cells beyond an end, so no grid is smaller.
@@ -29,8 +33,26 @@ class AbstractScheme(eqx.Module):
         return 32 * nodes * cells
 
     @abc.abstractmethod
-    def bind(self, system: System) -> Stepper:
-        """Called once per run, so work that no step changes belongs here."""
+    def prepare(self, system: System) -> Any:
+        """The work that no step changes, as a pytree of arrays. Called once per run."""
+
+    @abc.abstractmethod
+    def bind(self, system: System, prepared: Any) -> Stepper: ...
+
+    def stepper(self, system: System) -> Stepper:
+        """The scheme on all of a system's elements, which meet only in the time step."""
+        prepared = system.by_element(self.prepare)
+
+        def survey(element: System, prepared: Any, state: Fields) -> Survey:
+            return self.bind(element, prepared).survey(state)
+
+        def advance(survey: Survey, dt: Array, step: Array) -> tuple[Fields, Array | int]:
+            def on(element: System, prepared: Any, own: Survey) -> tuple[Fields, Array | int]:
+                return self.bind(element, prepared).advance(own, dt, step)
+
+            return system.by_element(on, prepared, survey)
+
+        return Stepper(partial(system.by_element, survey, prepared), advance)
 
 
 def read_step(

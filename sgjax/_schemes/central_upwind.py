@@ -13,6 +13,7 @@ from .._mesh.reconstruction import face_values, minmod_slope, settle_ties
 from .._numerics import divide, larger, smaller
 from .._time.loop import Stepper, Survey
 from .._time.runge_kutta import ssp_rk3
+from .admissibility import ModeLimiter, mode_limiter
 from .base import AbstractScheme, read_step
 from .system import System
 from .unsplit import conservative_step, node_survey
@@ -35,8 +36,11 @@ class CentralUpwind(AbstractScheme):
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)
 
-    def bind(self, system: System) -> Stepper:
-        survey_nodes = node_survey(system)
+    def prepare(self, system: System) -> ModeLimiter:
+        return mode_limiter(system)
+
+    def bind(self, system: System, prepared: ModeLimiter) -> Stepper:
+        survey_nodes = node_survey(system, prepared)
 
         def advance(survey: Survey, dt: Array, _: Array) -> tuple[Fields, Int[Array, ""]]:
             def euler_step(state: Fields) -> tuple[Fields, Int[Array, ""]]:

@@ -12,6 +12,7 @@ from .._mesh.grid import trim
 from .._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope
 from .._numerics import larger, smaller
 from .._time.loop import Stepper
+from .admissibility import ModeLimiter, mode_limiter
 from .base import AbstractScheme, read_step
 from .system import System
 from .unsplit import conservative_step, node_survey
@@ -31,9 +32,12 @@ class MusclHancock(AbstractScheme):
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
 
-    def bind(self, system: System) -> Stepper:
+    def prepare(self, system: System) -> ModeLimiter:
+        return mode_limiter(system)
+
+    def bind(self, system: System, prepared: ModeLimiter) -> Stepper:
         return Stepper(
-            node_survey(system),
+            node_survey(system, prepared),
             lambda survey, dt, _: conservative_step(system, _hancock_flux, survey, dt),
         )
 

@@ -57,17 +57,26 @@ class Splitting(AbstractScheme):
         triple_products = (nodes + modes) * modes**2
         return (32 * nodes + 6 * modes**2) * cells + triple_products
 
-    def bind(self, system: System) -> Stepper:
-        space = system.space
-        gamma = space.expand(system.at_nodes(lambda problem: problem.equation.gamma))
-        parts = _Parts(space, space.divider(), gamma, system.any_problem().boundary)
+    def prepare(self, system: System) -> "_Prepared":
+        gamma = system.space.expand(system.at_nodes(lambda problem: problem.equation.gamma))
+        return _Prepared(gamma, system.space.divider(), mode_limiter(system))
+
+    def bind(self, system: System, prepared: "_Prepared") -> Stepper:
+        gamma, divider, limit_modes = prepared
+        parts = _Parts(system.space, divider, gamma, system.any_problem().boundary)
 
         def advance(survey: Survey, dt: Array, step: Array) -> tuple[Fields, int]:
             spacing = system.grid.spacing
             a = jnp.where(step % 2 == 0, 1, -1) * jnp.max(survey.rate) * spacing
             return parts.strang_step(survey.state, a, dt / spacing), 0
 
-        return Stepper(partial(_survey, system, mode_limiter(system), gamma), advance)
+        return Stepper(partial(_survey, system, limit_modes, gamma), advance)
+
+
+class _Prepared(NamedTuple):
+    gamma: Float[Array, " dof"]
+    divider: Callable[[Sides], Division]
+    limit_modes: ModeLimiter
 
 
 def _survey(

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from .._chaos.spaces import AbstractSpace
 from .._equations.problem import Model, Problem, build
@@ -15,8 +15,8 @@ Result = TypeVar("Result")
 
 
 class System(eqx.Module):
+    # It takes the uncertain inputs alone.
     model: Model
-    fixed: dict[str, Float[Array, "..."]]
     space: AbstractSpace
     grid: Grid
 
@@ -27,12 +27,17 @@ class System(eqx.Module):
         """
 
         def at_node(random: dict[str, Array], *slices: Any) -> Result:
-            return function(build(self.model, self.fixed | random), *slices)
+            return function(build(self.model, random), *slices)
 
         nodes = self.space.nodes
         return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, *arrays)
 
+    def by_element(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Call `function(system, *arguments)` for each element. A scheme sees only one."""
+        return self.space.by_element(
+            lambda space, *own: function(System(self.model, space, self.grid), *own), *arguments
+        )
+
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""
-        random = {name: values[0] for name, values in self.space.nodes.random.items()}
-        return build(self.model, self.fixed | random)
+        return build(self.model, self.space.nodes.first())

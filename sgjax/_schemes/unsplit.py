@@ -13,7 +13,7 @@ from .._equations.problem import Problem
 from .._fusion import repair_if, stage
 from .._mesh.grid import difference, pad, trim
 from .._time.loop import Survey
-from .admissibility import below_floor, limit_fluxes, mode_limiter
+from .admissibility import ModeLimiter, below_floor, limit_fluxes
 from .base import MOST_GHOSTS
 from .system import System
 
@@ -21,9 +21,7 @@ from .system import System
 FaceFlux = Callable[[AbstractConservationLaw, Fields, Float[Array, ""]], Fields]
 
 
-def node_survey(system: System) -> Callable[[Fields], Survey]:
-    limit_modes = mode_limiter(system)
-
+def node_survey(system: System, limit_modes: ModeLimiter) -> Callable[[Fields], Survey]:
     def at_node(problem: Problem[AbstractConservationLaw], value: Fields) -> tuple[Fields, Values]:
         primitive = _padded_primitive(problem, value)
         return primitive, _signal_rate(problem.equation, primitive, system.grid.spacing)

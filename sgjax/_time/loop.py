@@ -29,9 +29,9 @@ class Survey(NamedTuple):
     # The same state at the nodes, admissible at each.
     values: Fields
     # The fastest signal in cells per unit time; infinite where the scheme cannot go on.
-    rate: Float[Array, "node *grid"]
-    limited: Int[Array, ""] | int = 0
-    inadmissible: Int[Array, ""] | int = 0
+    rate: Float[Array, "*element node cell"]
+    limited: Int[Array, "*element"] | int = 0
+    inadmissible: Int[Array, "*element"] | int = 0
     # Whatever else the scheme wants to keep for its step.
     work: Any = None
 
@@ -54,6 +54,15 @@ class Control(NamedTuple):
     progress: bool
 
 
+class Batch(NamedTuple):
+    """This run's place among those that make up a solution."""
+
+    number: Int[Array, ""] | int = 0
+    out_of: int = 1
+    # When an earlier one failed. Going further would be of no use.
+    horizon: Number = np.inf
+
+
 class _Run(NamedTuple):
     state: Fields
     time: Float[Array, ""]
@@ -66,6 +75,7 @@ class _Run(NamedTuple):
 def march(
     stepper: Stepper,
     control: Control,
+    batch: Batch,
     state: Fields,
     valid: Bool[Array, ""],
     times: Float[Array, " time"],
@@ -82,13 +92,14 @@ def march(
         state, limited = stepper.advance(survey, dt, run.steps)
         time = jnp.where(lands, target, run.time + dt)
         if control.progress:
-            show_progress(run.time, jnp.where(stable, time, run.time), times[-1])
+            shares = jnp.array([run.time, jnp.where(stable, time, run.time)]) / times[-1]
+            show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
         stepped = _Run(
             state,
             time,
             run.steps + 1,
-            run.limited + survey.limited + limited,
-            run.inadmissible + survey.inadmissible,
+            run.limited + jnp.sum(survey.limited + limited),
+            run.inadmissible + jnp.sum(survey.inadmissible),
             run.halted,
         )
         # A halted run keeps the state that halted it, for the diagnosis.
@@ -96,8 +107,12 @@ def march(
         return jax.tree.map(lambda new, old: jnp.where(stable, new, old), stepped, halted)
 
     def interval(run: _Run, target: Array) -> tuple[_Run, tuple[Any, Status]]:
+        def goes_on(run: _Run) -> Bool[Array, ""]:
+            wanted = (run.time < target) & (run.time <= batch.horizon)
+            return wanted & ~run.halted & (run.steps < control.max_steps)
+
         run = eqxi.while_loop(
-            lambda run: (run.time < target) & ~run.halted & (run.steps < control.max_steps),
+            goes_on,
             lambda run: step_towards(target, run),
             run,
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
@@ -128,7 +143,7 @@ def _next_step(control: Control, rate: Array, remaining: Array) -> tuple[Array, 
 
 
 def _diagnose(run: _Run, survey: Survey, valid: Array, target: Array, centres: Array) -> Status:
-    rate = lax.stop_gradient(survey.rate).max(axis=0)
+    rate = lax.stop_gradient(survey.rate).reshape(-1, centres.size).max(axis=0)
     failures = {
         Code.INVALID_INPUT: ~valid,
         Code.NON_FINITE: ~jnp.isfinite(sum(run.state)).all(),
@@ -141,6 +156,6 @@ def _diagnose(run: _Run, survey: Survey, valid: Array, target: Array, centres: A
         1 / rate.max(),
         lax.stop_gradient(run.time),
         lax.stop_gradient(centres).ravel()[jnp.argmax(rate)],
-        run.limited + survey.limited,
-        run.inadmissible + survey.inadmissible,
+        run.limited + jnp.sum(survey.limited),
+        run.inadmissible + jnp.sum(survey.inadmissible),
     )

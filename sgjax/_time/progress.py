@@ -11,10 +11,12 @@ from jaxtyping import Array, Float
 _MARKS = 20
 
 
-def show_progress(before: Float[Array, ""], after: Float[Array, ""], end: Float[Array, ""]) -> None:
-    """Redraw the bar if a step from `before` to `after` has passed a mark."""
-    times = lax.stop_gradient(jnp.array([before, after]))
-    marks = jnp.where(times < end, jnp.minimum(_MARKS * times / end, _MARKS - 1), _MARKS)
+def show_progress(before: Float[Array, ""], after: Float[Array, ""]) -> None:
+    """Redraw the bar if a step from one share of the work to another has passed a mark."""
+    shares = lax.stop_gradient(jnp.array([before, after]))
+    # Only the end is within round-off of 1, however the share was divided out.
+    done = shares >= 1 - 2 * jnp.finfo(shares.dtype).eps
+    marks = jnp.where(done, _MARKS, jnp.minimum(_MARKS * shares, _MARKS - 1))
     # Under vmap the bar follows the run that is furthest behind.
     old, new = (-eqxi.unvmap_max(-mark) for mark in marks.astype(int))
     lax.cond(new > old, lambda: jax.debug.callback(_draw, new), lambda: None)

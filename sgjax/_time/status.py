@@ -1,10 +1,13 @@
 """How a run went."""
 
 import enum
+from dataclasses import replace
+from functools import partial
 from typing import final
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
@@ -67,6 +70,12 @@ class Status(eqx.Module):
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
 
+    @staticmethod
+    def blank() -> "Status":
+        """That of no run at all, which leaves any other as it is when merged."""
+        zero, never = jnp.zeros((), int), jnp.full((), jnp.inf, float)
+        return Status(zero, never, never, never, zero, zero)
+
     @property
     def ok(self) -> Bool[Array, ""]:
         return self._code == Code.OK.value
@@ -78,6 +87,14 @@ class Status(eqx.Module):
         After `vmap` it is a list of them. It cannot be read inside `jit`.
         """
         return np.array([code.name.lower() for code in Code])[np.asarray(self._code)].tolist()
+
+    def merged(self, other: "Status") -> "Status":
+        """The status of two batches: the earlier failure, or else that with the faster wave."""
+        tied = self.ok == other.ok
+        sooner = jnp.where(self.ok, self._stable_dt < other._stable_dt, self.time <= other.time)
+        chosen = jax.tree.map(partial(jnp.where, jnp.where(tied, sooner, other.ok)), self, other)
+        inadmissible = self.inadmissible + other.inadmissible
+        return replace(chosen, limited=self.limited + other.limited, inadmissible=inadmissible)
 
     def __str__(self) -> str:
         status = without_gradient(self)

@@ -61,7 +61,7 @@ def riemann_moments(
     sorted_inputs = read_inputs(model, inputs)
     output_times, conditions = read_times(times)
     enforce(conditions)
-    dimension = len(sorted_inputs.random)
+    dimension = len(sorted_inputs.germs)
     if points is None:
         points = min(_MOST_POINTS, max(2, round(_DEFAULT_NODES ** (1 / max(dimension, 1)))))
     points = as_count(points, "points", least=1)
@@ -82,14 +82,14 @@ def riemann_moments(
 def _integrate(
     model: Model, inputs: Inputs, times: Float[Array, "*time"], cells: int, points: int
 ) -> tuple[Moments, list[Finding], Bool[Array, ""]]:
-    rules = {name: each.dense_rule(points) for name, each in inputs.random.items()}
-    nodes = inputs.tensor_nodes(rules)
+    model = inputs.bind(model)
+    nodes = inputs.tensor_nodes([germ.dense_rule(points) for germ in inputs.germs])
     likeliest = {name: column[jnp.argmax(nodes.weights)] for name, column in nodes.random.items()}
-    low, high = shared_domain(model, inputs.fixed | likeliest, inputs.random)
+    low, high = shared_domain(model, likeliest)
     faces = jnp.linspace(low, high, cells + 1)
 
     def fields_at(random: dict[str, Array]) -> tuple[dict[str, Array], list]:
-        tube, conditions = read_tube(build(model, inputs.fixed | random))
+        tube, conditions = read_tube(build(model, random))
         fields = jax.vmap(lambda time: tube.fields(tube.averages(faces, time)))(times.ravel())
         return jax.tree.map(lambda field: field.reshape(*times.shape, cells), fields), conditions
 

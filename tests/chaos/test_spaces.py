@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 
 import sgjax as sg
-from sgjax._chaos.basis import count_modes, graded_indices
+from sgjax._chaos.indices import count_grid_points, count_modes, graded_indices
 from sgjax._chaos.matrices import invert_each
 from sgjax._inputs.named import Inputs
 
@@ -17,6 +17,10 @@ ONE = Inputs({"z": sg.Uniform(-1, 1)}, {})
 THREE = Inputs(
     {"a": sg.Uniform(1e-16, 1e-13), "b": sg.Uniform(800, 1600), "c": sg.Normal(10, 0.1)}, {}
 )
+
+
+def space_of(method, inputs):
+    return method.ensemble(inputs).space(0, 1)
 
 
 def test_modes_are_in_graded_order():
@@ -31,36 +35,24 @@ def test_modes_are_counted_and_distinct(degrees, total):
     allowed = [list(i) for i in np.ndindex(*(d + 1 for d in degrees)) if sum(i) <= total]
     assert sorted(indices) == allowed
     assert count_modes(degrees, total) == len(allowed)
+    assert count_grid_points(degrees, total) == sum(math.prod(k + 1 for k in i) for i in allowed)
 
 
 @pytest.mark.parametrize("degree", [3, {"a": 2, "b": 3, "c": 4}], ids=["total", "by input"])
 def test_basis_is_orthonormal_at_any_scale(degree):
-    space = sg.Galerkin(degree).space(THREE)
+    ensemble = sg.Galerkin(degree).ensemble(THREE)
+    space = ensemble.space(0, 1)
     np.testing.assert_allclose(space.project(space.basis), np.eye(space.basis.shape[1]), atol=1e-13)
-    assert sg.Galerkin(degree).extent(THREE) == space.basis.shape
+    assert sg.Galerkin(degree).extent(THREE)[:3] == ensemble.matrices.shape
     product = space.expand(space.nodes.random["a"] * space.nodes.random["b"])
     squares = (1e-32 + 1e-29 + 1e-26) / 3 * (800**2 + 800 * 1600 + 1600**2) / 3
     mean = (1e-16 + 1e-13) / 2 * 1200
-    np.testing.assert_allclose(space.mean(product), mean, rtol=1e-13)
-    np.testing.assert_allclose(space.variance(product), squares - mean**2, rtol=1e-13)
-
-
-def test_both_spaces_give_a_polynomial_the_same_coefficients():
-    def coefficients(method):
-        space = method.space(THREE)
-        a, b, c = space.nodes.random.values()
-        return space.coefficients(space.expand(1e13 * a * c + (b / 1e3) ** 2 + c**2)[:, None])
-
-    modal, nodal = (
-        coefficients(sg.Galerkin(2)),
-        coefficients(sg.Collocation({"a": 3, "b": 4, "c": 5})),
-    )
-    np.testing.assert_allclose(nodal[:10], modal, atol=1e-12)
-    np.testing.assert_allclose(nodal[10:], 0, atol=1e-12)
+    np.testing.assert_allclose(ensemble.mean(product), mean, rtol=1e-13)
+    np.testing.assert_allclose(ensemble.variance(product), squares - mean**2, rtol=1e-13)
 
 
 def test_products_use_the_exact_triple_products():
-    space, norms = sg.Galerkin(8).space(ONE), np.sqrt(2 * np.arange(9) + 1)
+    space, norms = space_of(sg.Galerkin(8), ONE), np.sqrt(2 * np.arange(9) + 1)
     expected = np.zeros((9, 9, 9))
     for k, m in np.ndindex(9, 9):
         series = legendre.legmul(np.diag(norms)[k], np.diag(norms)[m])[:9]
@@ -71,7 +63,7 @@ def test_products_use_the_exact_triple_products():
 
 
 def test_quotient_solves_the_galerkin_system_and_is_differentiable():
-    space, rng = sg.Galerkin(4).space(ONE), np.random.default_rng(1)
+    space, rng = space_of(sg.Galerkin(4), ONE), np.random.default_rng(1)
     top, bottom = rng.normal(size=(5, 3)), np.eye(5, 1) + 0.1 * rng.normal(size=(5, 3))
 
     def ours(top, bottom):

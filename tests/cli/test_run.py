@@ -1,8 +1,13 @@
+import re
+
 import matplotlib.image
 import pytest
 from typer.testing import CliRunner
 
+import sgjax as sg
 from sgjax._cli.main import app
+from sgjax._cli.report import summarise
+from tests.helpers import gas
 
 
 def sgjax(*arguments):
@@ -18,7 +23,25 @@ def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
         assert "100%" in result.stderr
         assert "30 cells" in result.stdout
         assert picture in result.stdout
+        assert ("is resolved" in result.stdout) == (case == "sod-gamma")
         assert matplotlib.image.imread(folder / picture).std() > 0.05
+
+
+def test_run_warns_of_an_under_resolved_expansion(tmp_path):
+    result = sgjax("run", "sod-interface", "--cells", 800, "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "under-resolved" in result.stdout
+    assert "add elements in 'interface'" in result.stdout
+
+
+def test_the_summary_gives_sampling_errors_and_the_kept_variance(capsys):
+    def model(noise):
+        return sg.Problem(sg.Euler(), (0, 1), gas(1, noise, 1))
+
+    inputs = {"noise": sg.RandomField(0, 0.1, 0.3, (0, 1), 3)}
+    case = sg.Case(model, inputs, 0.1, 8, sg.MonteCarlo(16, 0))
+    summarise("noisy", case, case.solve(), 0.0)
+    assert re.search(r"keeps 97\.4%.*\n.*standard error.*density 0\.0", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import FIELDS, compilations, every_method, gas, sod
+from tests.helpers import FIELDS, compilations, every_method, gas, sod, still
 
 INPUTS = {"interface": sg.Normal(0.5, 0.01), "gamma": sg.Uniform(1.3, 1.5)}
 
@@ -57,10 +57,6 @@ def test_new_values_do_not_recompile():
     assert first
     assert not second
     assert not np.allclose(before, after)
-
-
-def still(density=1.0, pressure=1.0, velocity=0.0):
-    return sg.Problem(sg.Euler(), (0, 1), gas(density, velocity, pressure))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,175 @@
+"""Ensembles: all of a method's nodes, and what the values stored for them say about a quantity.
+
+An ensemble consists of blocks that never exchange values: a Galerkin element, or any other
+method's node. The time loop takes a run of blocks at once, as a space. A stored quantity's first
+axis, `dof`, runs over the blocks, and within each over what it stores.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import TypeVar, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .._inputs.named import Inputs, Nodes
+from .._numerics import contract, root
+from .basis import Basis, Local
+from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
+
+Index = Int[Array, ""] | int
+Tree = TypeVar("Tree")
+
+
+class AbstractEnsemble(eqx.Module):
+    inputs: eqx.AbstractVar[Inputs]
+    nodes: eqx.AbstractVar[Nodes]
+
+    @property
+    def blocks(self) -> int:
+        return len(self.nodes.weights)
+
+    def space(self, first: Index, count: int) -> AbstractSpace:
+        """The space of `count` consecutive blocks."""
+        return NodalSpace(_slice(self.nodes, first, count))
+
+    def evaluate(self, stored: Stored) -> AtNodes:
+        return stored
+
+    def expand(self, values: AtNodes) -> Stored:
+        return values
+
+    def mean(self, stored: Stored) -> Float[Array, "*rest"]:
+        # Summing departures from one value gives a certain quantity exactly no variance.
+        reference = stored[jnp.argmax(self.nodes.weights)]
+        return reference + contract(self.nodes.weights, stored - reference)
+
+    def deviations(
+        self, stored: Stored
+    ) -> tuple[Float[Array, " term"], Float[Array, "term *rest"]]:
+        """Weights that are not negative, and terms: their products sum to a covariance."""
+        return self.nodes.weights, stored - self.mean(stored)
+
+    def variance(self, stored: Stored) -> Float[Array, "*rest"]:
+        weights, terms = self.deviations(stored)
+        return contract(weights, terms**2)
+
+
+class AbstractPolynomials(AbstractEnsemble):
+    """An ensemble that knows a quantity between its nodes too."""
+
+    basis: eqx.AbstractVar[Basis]
+
+    @abc.abstractmethod
+    def local(self, stored: Stored) -> Local:
+        """The coefficients in each element."""
+
+
+@final
+class ModalEnsemble(AbstractPolynomials):
+    """Stores the coefficients of each element."""
+
+    inputs: Inputs
+    nodes: Nodes
+    basis: Basis
+    matrices: Float[Array, "element node mode"]
+
+    @property
+    def blocks(self) -> int:
+        return len(self.matrices)
+
+    def space(self, first: Index, count: int) -> ModalSpace:
+        elements = _slice(self._elements(), first, count)
+        return elements if count > 1 else jax.tree.map(lambda leaf: leaf[0], elements)
+
+    def evaluate(self, stored: Stored) -> AtNodes:
+        return self._by_element(ModalSpace.evaluate, stored)
+
+    def expand(self, values: AtNodes) -> Stored:
+        return self._by_element(ModalSpace.expand, values)
+
+    def local(self, stored: Stored) -> Local:
+        return stored.reshape(self.blocks, -1, *stored.shape[1:])
+
+    def mean(self, stored: Stored) -> Float[Array, "*rest"]:
+        means = self.local(stored)[:, 0]
+        return means[0] + jnp.mean(means - means[0], axis=0)
+
+    def deviations(self, stored: Stored) -> tuple[Array, Array]:
+        terms = self.local(stored).at[:, 0].subtract(self.mean(stored))
+        return jnp.full(len(stored), 1 / self.blocks), terms.reshape(stored.shape)
+
+    def _elements(self) -> ModalSpace:
+        nodes = jax.tree.map(self.local, self.nodes)
+        return ModalSpace(Nodes(nodes.random, nodes.weights * self.blocks), self.matrices)
+
+    def _by_element(self, function: Callable[[ModalSpace, Array], Array], array: Array) -> Array:
+        return jax.vmap(function)(self._elements(), self.local(array)).reshape(-1, *array.shape[1:])
+
+
+@final
+class GridEnsemble(AbstractPolynomials):
+    """Stores the values on a tensor grid of Gauss points in each element."""
+
+    inputs: Inputs
+    nodes: Nodes
+    basis: Basis
+
+    def local(self, stored: Stored) -> Local:
+        """Those of the polynomials through the values, found one germ at a time."""
+        mean, (elements, modes) = self.mean(stored), self.basis.shape
+        tensor, outer_elements, outer_points = stored - mean, 1, 1
+        position = np.zeros(modes, int)
+        for axis, own in zip(self.basis.axes, self.basis.indices.T, strict=True):
+            count, points = axis.rule.weights.shape
+            projection = axis.at_nodes(points - 1) * axis.rule.weights[:, None]
+            between = elements // (outer_elements * count) * outer_points
+            tensor = tensor.reshape(outer_elements, count, between, points, -1)
+            tensor = jnp.einsum("ekp,aebpc->aebkc", projection, tensor, precision="highest")
+            outer_elements, outer_points = outer_elements * count, outer_points * points
+            position = position * points + own
+        return tensor.reshape(elements, modes, *stored.shape[1:])[:, position].at[:, 0].add(mean)
+
+
+@final
+class SparseEnsemble(AbstractPolynomials):
+    """Stores the values on Smolyak's combination of tensor grids.
+
+    Some weights are negative, so a variance by quadrature could be. Instead it comes from the
+    coefficients, which combine each grid's own projection and so are free of aliasing.
+    """
+
+    inputs: Inputs
+    nodes: Nodes
+    basis: Basis
+    projection: Float[Array, "mode node"]
+
+    def local(self, stored: Stored) -> Local:
+        reference = stored[jnp.argmax(self.nodes.weights)]
+        return contract(self.projection, stored - reference).at[0].add(reference)[None]
+
+    def deviations(self, stored: Stored) -> tuple[Array, Array]:
+        return jnp.ones(len(self.projection) - 1), self.local(stored)[0, 1:]
+
+
+@final
+class SampleEnsemble(AbstractEnsemble):
+    """Stores the values at random nodes. Node k belongs to the independent group k % groups."""
+
+    inputs: Inputs
+    nodes: Nodes
+    groups: int = eqx.field(static=True)
+
+    def standard_error(self, values: Float[Array, " sample"]) -> Float[Array, ""]:
+        """That of the values' mean, from the spread of the groups' sums."""
+        departures = jnp.pad(values - self.mean(values), (0, -len(values) % self.groups))
+        sums = departures.reshape(-1, self.groups).sum(axis=0)
+        return root(jnp.sum(sums**2) * self.groups / (self.groups - 1)) / len(values)
+
+
+def _slice(tree: Tree, first: Index, count: int) -> Tree:
+    return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, count), tree)

@@ -1,0 +1,79 @@
+"""One germ, cut into elements of equal probability, with polynomials and a Gauss rule in each."""
+
+from typing import final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .._numerics import contract, precision
+from .rules import Recurrence, Rule, golub_welsch, polynomials, stieltjes
+
+
+@final
+class Axis(eqx.Module):
+    """Recurrence and rule have a first axis of elements, and use the local coordinate
+    (germ - centre) / width, which is of unit size however narrow the element is."""
+
+    edges: Float[Array, " element-1"]
+    centres: Float[Array, " element"]
+    widths: Float[Array, " element"]
+    recurrence: Recurrence
+    rule: Rule
+    # The polynomials at the rule's points, unless the recurrence is known to give them well.
+    table: Float[Array, "element degree point"] | None = None
+
+    @property
+    def germs(self) -> Float[Array, "element point"]:
+        return self.centres[:, None] + self.widths[:, None] * self.rule.points
+
+    def at_nodes(self, degree: int) -> Float[Array, "element degree+1 point"]:
+        if self.table is not None:
+            return self.table[:, : degree + 1]
+        terms = Recurrence(*(each[:, :degree] for each in self.recurrence))
+        return jax.vmap(polynomials)(terms, self.rule.points)
+
+    def shortened(self, count: int) -> "Axis":
+        """The same polynomials with a Gauss rule of fewer points."""
+        terms = Recurrence(*(each[:, :count] for each in self.recurrence))
+        return Axis(self.edges, self.centres, self.widths, terms, *jax.vmap(golub_welsch)(terms))
+
+    def at(
+        self, germ: Float[Array, " point"], degree: int
+    ) -> tuple[Int[Array, " point"], Float[Array, "degree+1 point"]]:
+        """The element that each point lies in, and that element's polynomials there."""
+        element = jnp.searchsorted(self.edges, germ, side="right").astype(int)
+        terms = Recurrence(*(each[element, :degree].T for each in self.recurrence))
+        return element, polynomials(terms, (germ - self.centres[element]) / self.widths[element])
+
+
+def repeated_axis(recurrence: Recurrence, rule: Rule, elements: int = 1) -> Axis:
+    """The same polynomials on each equal part of [-1, 1]. One element is the germ itself."""
+    bounds = jnp.linspace(-1, 1, elements + 1)
+    copies = jax.tree.map(lambda each: jnp.tile(each, (elements, 1)), (recurrence, rule))
+    return Axis(bounds[1:-1], (bounds[:-1] + bounds[1:]) / 2, jnp.diff(bounds) / 2, *copies)
+
+
+def whole_axis(recurrence: Recurrence) -> Axis:
+    """One element, from the germ's recurrence."""
+    centre, width = recurrence.centres[:1], recurrence.scales[:1]
+    local = Recurrence((recurrence.centres - centre)[None] / width, recurrence.scales[None] / width)
+    return Axis(jnp.zeros(0), centre, width, local, *jax.vmap(golub_welsch)(local))
+
+
+def discrete_axis(edges: Float[Array, " element-1"], measures: Rule, count: int) -> Axis:
+    """From a discrete measure in each element, with its points in increasing order."""
+
+    def in_element(measure: Rule) -> tuple[Array, Array, Recurrence]:
+        # No result depends on the choice of local coordinate, so it needs no derivative.
+        centre = lax.stop_gradient(contract(measure.weights, measure.points))
+        # An element may be narrower than round-off. A ramp of that size keeps its points apart.
+        blur = 2 * precision().eps * abs(centre) + precision().tiny ** 0.75
+        offsets = measure.points - centre + blur * jnp.linspace(-1, 1, len(measure.points))
+        width = lax.stop_gradient(abs(offsets).max())
+        return centre, width, stieltjes(Rule(offsets * (1 / width), measure.weights), count)
+
+    centres, widths, local = jax.vmap(in_element)(measures)
+    return Axis(edges, centres, widths, local, *jax.vmap(golub_welsch)(local))

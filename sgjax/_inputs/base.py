@@ -1,0 +1,136 @@
+"""What the rest of the library asks of an uncertain input.
+
+An input is a map from independent germs, which are numbers near unit scale. Bases and rules are
+built for the germs, so they are equally sound at any scale or offset, and at zero width.
+"""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from .._checks import Condition, enforce
+from .axes import Axis, discrete_axis
+from .rules import Rule, legendre_rule, normalised
+
+# A value's score is the standard normal with the same probability below it. Beyond this score
+# the probability is below round-off, and a distribution that is built numerically ends.
+FARTHEST_SCORE = 8.0
+# Beyond this one a normal has no mass that matters to a bounded function.
+REACH = 6.0
+
+
+class AbstractInput(eqx.Module):
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    def __repr__(self) -> str:
+        def shown(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"({', '.join(map(shown, value))})"
+            if np.size(value) > 9:
+                return f"<{' x '.join(map(str, np.shape(value)))} values>"
+            return repr(value) if isinstance(value, str) else " ".join(str(value).split())
+
+        names = (field.name for field in dataclasses.fields(self))
+        parts = (f"{name}={shown(getattr(self, name))}" for name in names)
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    @property
+    @abc.abstractmethod
+    def germs(self) -> tuple["AbstractDistribution", ...]:
+        """The distributions whose germs make up the input."""
+
+    @property
+    @abc.abstractmethod
+    def value_shape(self) -> tuple[int, ...]: ...
+
+    @abc.abstractmethod
+    def conditions(self) -> list[Condition]:
+        """What the parameters must satisfy."""
+
+    @abc.abstractmethod
+    def from_germs(self, germs: Float[Array, "point germ"]) -> Float[Array, "point *value"]:
+        """The input's values in its own units."""
+
+    @abc.abstractmethod
+    def to_germs(self, values: Float[Array, "point *value"]) -> Float[Array, "point germ"]: ...
+
+    def support(self) -> tuple[ArrayLike, ArrayLike]:
+        return -np.inf, np.inf
+
+    def adapter(self) -> Callable[[Array], Any] | None:
+        """A pytree that turns a value into what the model gets, if that is not the value."""
+        return None
+
+
+class AbstractDistribution(AbstractInput):
+    """An input that is one number."""
+
+    # Whether the density is constant. Any other may fade out, and have nodes of almost no weight.
+    is_flat: ClassVar[bool] = False
+
+    @property
+    def germs(self) -> tuple["AbstractDistribution", ...]:
+        return (self,)
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return ()
+
+    def from_germs(self, germs: Float[Array, "point 1"]) -> Float[Array, " point"]:
+        return self.from_germ(germs[:, 0])
+
+    def to_germs(self, values: Float[Array, " point"]) -> Float[Array, "point 1"]:
+        return self.to_germ(values)[:, None]
+
+    @abc.abstractmethod
+    def from_germ(self, germ: Float[Array, "*point"]) -> Float[Array, "*point"]: ...
+
+    @abc.abstractmethod
+    def to_germ(self, value: Float[Array, "*point"]) -> Float[Array, "*point"]: ...
+
+    @abc.abstractmethod
+    def germ_at(self, score: Float[Array, "*point"]) -> Float[Array, "*point"]:
+        """The quantile function, by the score so that both tails keep their accuracy."""
+
+    @abc.abstractmethod
+    def axis(self, count: int, elements: int) -> Axis:
+        """The germ's Gauss rule of `count` points in each element, and its polynomials."""
+
+    def axis_conditions(self, count: int, elements: int) -> list[Condition]:
+        """What must hold for `axis` to exist."""
+        return []
+
+    def gauss_rule(self, count: int) -> Rule:
+        axis = self.axis(count, 1)
+        return Rule(axis.germs[0], axis.rule.weights[0])
+
+    def dense_rule(self, count: int) -> Rule:
+        """A rule of at most `count` points for functions of the germ that have jumps."""
+        # Gauss points spread into the tails as they multiply; evenly spaced scores get denser.
+        if self.is_flat or count < REACH**2:
+            return self.gauss_rule(count)
+        scores = REACH * ((2 * np.arange(count) + 1) / count - 1)
+        return normalised(self.germ_at(jnp.asarray(scores)), np.exp(-(scores**2) / 2))
+
+
+def axis_by_quantiles(distribution: AbstractDistribution, count: int, elements: int) -> Axis:
+    """The axis of any continuous distribution, from a fine rule in each element's scores."""
+    from scipy.special import ndtri
+
+    bounds = np.clip(ndtri(np.arange(elements + 1) / elements), -FARTHEST_SCORE, FARTHEST_SCORE)
+    # Panels, unlike one long Gauss rule, stay accurate at a kink of the density.
+    panels = max(512 // elements, 16) + count
+    cuts = np.linspace(bounds[:-1], bounds[1:], panels + 1, axis=1)[..., None]
+    points, weights = legendre_rule(8, 0.0, 1.0)
+    scores = (cuts[:, :-1] + np.diff(cuts, axis=1) * points).reshape(elements, -1)
+    masses = jnp.tile(weights, panels) * jnp.exp(-(scores**2) / 2)
+    germs = distribution.germ_at(jnp.concatenate([jnp.asarray(bounds[:-1, None]), scores], axis=1))
+    measures = Rule(germs[:, 1:], masses / masses.sum(axis=1, keepdims=True))
+    return discrete_axis(germs[1:, 0], measures, count)

@@ -1,0 +1,119 @@
+"""Distributions of scipy.stats, turned into arrays so that JAX can carry them."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, final
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._checks import Condition, Number
+from .axes import Axis
+from .base import FARTHEST_SCORE, AbstractDistribution, AbstractInput, axis_by_quantiles
+from .distributions import Normal, Uniform
+from .multivariate import MultivariateNormal
+from .tables import Table
+
+_KNOTS = 2049
+# From half the farthest score to the whole, an exponential tail grows by less than 4 times.
+_HEAVY_GROWTH = 4.5
+
+
+@final
+class Tabulated(AbstractDistribution):
+    """A continuous distribution, by its quantiles.
+
+    It is expanded in its own polynomials, unless a tail is heavier than exponential. Those may
+    not converge or even exist, so the germ is then the score.
+    """
+
+    quantiles: Table
+    low: Number
+    high: Number
+    heavy: bool = eqx.field(static=True)
+
+    def conditions(self) -> list[Condition]:
+        return []
+
+    def support(self) -> tuple[Number, Number]:
+        return self.low, self.high
+
+    def from_germ(self, germ: Float[Array, "*point"]) -> Float[Array, "*point"]:
+        return self.quantiles.at(germ) if self.heavy else germ
+
+    def to_germ(self, value: Float[Array, "*point"]) -> Float[Array, "*point"]:
+        return self.quantiles.score_of(value) if self.heavy else value
+
+    def germ_at(self, score: Float[Array, "*point"]) -> Float[Array, "*point"]:
+        return score if self.heavy else self.quantiles.at(score)
+
+    def axis(self, count: int, elements: int) -> Axis:
+        return axis_by_quantiles(self, count, elements)
+
+
+def from_scipy(value: Any, subject: str) -> AbstractInput | None:
+    """The input that a scipy.stats object stands for, or None if the value is no such object."""
+    # Whoever has such an object has imported the module.
+    stats = sys.modules.get("scipy.stats")
+    kinds = {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("scipy.")}
+    if stats is None or not kinds:
+        return None
+    family = getattr(value, "dist", value)
+    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
+        raise TypeError(f"{subject} is a discrete distribution. Give its values as Empirical.")
+    if isinstance(value, stats.rv_continuous):
+        raise TypeError(
+            f"{subject} is a family of distributions. Freeze it by calling it with its "
+            "parameters, as in scipy.stats.weibull_min(2, scale=3)."
+        )
+    if "multivariate_normal_frozen" in kinds:
+        return MultivariateNormal(value.mean, value.cov)
+    if isinstance(family, stats.rv_continuous):
+        below, above = value.ppf, value.isf
+    elif kinds & {"ContinuousDistribution", "Mixture"}:
+        below, above = value.icdf, value.iccdf
+    else:
+        raise TypeError(
+            f"{subject} is a {type(value).__name__}. Of scipy.stats, continuous distributions of "
+            "one number and multivariate_normal serve as inputs."
+        )
+    low, high = value.support()
+    if np.ndim(low) > 0 or not low < high:
+        raise ValueError(
+            f"{subject} has parameters that are invalid, or are arrays: scipy gives its support "
+            f"as ({low}, {high}). Each must be one valid number."
+        )
+    if isinstance(family, type(stats.norm)):
+        return Normal(value.mean(), value.std())
+    if isinstance(family, type(stats.uniform)):
+        return Uniform(low, high)
+    table = _quantile_table(below, above, subject)
+    least, lower, median, upper, greatest = table.values[:: _KNOTS // 4]
+    heavy = greatest - median > _HEAVY_GROWTH * (upper - median)
+    heavy |= median - least > _HEAVY_GROWTH * (median - lower)
+    return Tabulated(table, np.float64(low), np.float64(high), bool(heavy))
+
+
+def _quantile_table(below: Callable, above: Callable, subject: str) -> Table:
+    from scipy.interpolate import CubicSpline
+    from scipy.special import ndtr
+
+    scores = np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, _KNOTS)
+    tail = ndtr(scores[_KNOTS // 2 :: -1])
+    # Some of scipy's quantile functions give up far out. The table stays level from there on.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        outward = np.array([-below(tail), above(tail)])
+    if not np.isfinite(outward[:, tail > 1e-6]).all():
+        raise ValueError(
+            f"{subject} has quantiles that scipy cannot compute. Give samples of it as Empirical."
+        )
+    outward = np.maximum.accumulate(np.where(np.isfinite(outward), outward, -np.inf), axis=1)
+    values = np.maximum.accumulate(np.concatenate([-outward[0, :0:-1], outward[1]]))
+    # Hyman's bound on the slopes keeps the cubic rising across a kink or a gap.
+    secants = np.pad(np.diff(values) / np.diff(scores), 1, mode="edge")
+    steepest = 3 * np.minimum(secants[:-1], secants[1:])
+    slopes = np.clip(CubicSpline(scores, values)(scores, 1), 0, steepest)
+    return Table(scores, values, slopes)  # pyright: ignore[reportArgumentType]

@@ -1,0 +1,95 @@
+"""Correlated normal inputs."""
+
+from typing import Any, final
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
+
+from .._checks import Condition, array_module, as_floats, finite, not_negative
+from .._numerics import contract, divide, precision, root
+from .base import AbstractDistribution, AbstractInput
+from .distributions import Normal
+
+# Correlations that differ by less, from rounding or a finite difference, are averaged.
+_ASYMMETRY = 0.01
+
+
+@final
+class MultivariateNormal(AbstractInput):
+    """A normal vector, which the model gets as an array. Its covariance may be singular.
+
+    It is the mean plus the covariance's Cholesky factor times independent normals. A method's
+    size applies to each of those, and Sobol indices to the vector as a whole.
+    """
+
+    mean: Float[Array, " n"]
+    covariance: Float[Array, "n n"]
+
+    def __init__(self, mean: Any, covariance: Any) -> None:
+        self.mean = as_floats(mean, "MultivariateNormal's mean")
+        self.covariance = as_floats(covariance, "MultivariateNormal's covariance")
+        shapes = self.mean.shape, self.covariance.shape
+        if self.mean.ndim != 1 or self.mean.size == 0 or shapes[1] != 2 * shapes[0]:
+            raise ValueError(
+                "MultivariateNormal needs a mean of n numbers and an n by n covariance, "
+                f"but their shapes are {shapes[0]} and {shapes[1]}."
+            )
+
+    @property
+    def germs(self) -> tuple[AbstractDistribution, ...]:
+        return (Normal(0, 1),) * self.mean.shape[-1]
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return self.mean.shape[-1:]
+
+    def conditions(self) -> list[Condition]:
+        subject, covariance = "MultivariateNormal's covariance", self.covariance
+        xp = array_module(covariance)
+        usable = xp.where(abs(covariance) < xp.inf, covariance, 0)
+        stds = xp.sqrt(xp.where(usable.diagonal() > 0, usable.diagonal(), 1))
+        correlation = usable / stds / stds[:, None]
+        least = xp.linalg.eigvalsh((correlation + correlation.T) / 2)[0]
+        slack = float(precision().eps) ** 0.5
+        return [
+            finite("MultivariateNormal's mean", self.mean),
+            finite(subject, covariance),
+            *not_negative(f"The diagonal of {subject}", covariance.diagonal()),
+            Condition(
+                f"Each entry of {subject}",
+                "equal to its mirror image, for a symmetric matrix",
+                covariance,
+                abs(correlation - correlation.T) <= _ASYMMETRY,
+            ),
+            Condition(
+                f"The least eigenvalue of {subject}, scaled to correlations,",
+                "zero or more",
+                least,
+                least >= -slack,
+                remedy="A covariance is positive semi-definite. Weaken the correlations.",
+            ),
+        ]
+
+    def from_germs(self, germs: Float[Array, "point n"]) -> Float[Array, "point n"]:
+        return self.mean + contract(germs, self._factor().T)
+
+    def to_germs(self, values: Float[Array, "point n"]) -> Float[Array, "point n"]:
+        factor = self._factor()
+        idle = factor.diagonal() == 0
+        factor += jnp.diag(idle.astype(float))
+        return jnp.where(idle, 0, solve_triangular(factor, (values - self.mean).T, lower=True).T)
+
+    def _factor(self) -> Float[Array, "n n"]:
+        """Cholesky's, with a zero column where the earlier entries leave no variance."""
+        covariance = jnp.asarray(self.covariance + self.covariance.T) / 2
+        rows = jnp.arange(len(covariance))
+        round_off = 4 * len(rows) * precision().eps * covariance.diagonal()
+
+        def eliminate(rest: Array, k: Array) -> tuple[Array, Array]:
+            pivot = jnp.where(rest[k, k] <= round_off[k], 0, rest[k, k])
+            column = divide(jnp.where(rows >= k, rest[k], 0), root(pivot), otherwise=0)
+            return rest - jnp.outer(column, column), column
+
+        return lax.scan(eliminate, covariance, rows)[1].T

@@ -1,0 +1,179 @@
+"""A Gaussian random field, by its Karhunen-Loeve expansion."""
+
+from collections.abc import Callable
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from .._checks import (
+    Condition,
+    Number,
+    above,
+    as_count,
+    as_floats,
+    as_number,
+    check_known,
+    finite,
+    not_negative,
+)
+from .._numerics import contract, divide, precision, root
+from .base import AbstractDistribution, AbstractInput
+from .distributions import Normal
+from .rules import legendre_rule
+
+# The correlation at a distance of r correlation lengths.
+_KERNELS: dict[str, Callable[[Array], Array]] = {
+    "squared_exponential": lambda r: jnp.exp(-(r**2) / 2),
+    "matern52": lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * jnp.exp(-(5**0.5) * r),
+    "matern32": lambda r: (1 + 3**0.5 * r) * jnp.exp(-(3**0.5) * r),
+    "exponential": lambda r: jnp.exp(-r),
+}
+_FEWEST_POINTS, _POINTS_PER_TERM, _MOST_TERMS = 256, 8, 512
+
+
+@final
+class RandomField(AbstractInput):
+    """A stationary Gaussian field on `domain = (low, high)`. The model gets a callable of x.
+
+    It keeps the `terms` largest terms of the Karhunen-Loeve expansion, each with a standard normal
+    coefficient. A method's size applies to each term, and Sobol indices to the field as a whole.
+    For a positive field, take `jnp.exp(field(x))` in the model.
+
+    From smooth to rough, `kernel` is "squared_exponential", which is exp(-r^2 / 2) at a distance
+    of r correlation lengths, "matern52", "matern32", or "exponential", which is exp(-r).
+
+    >>> field = RandomField(1.0, 0.1, correlation_length=0.3, domain=(0, 1), terms=3)
+    >>> print(f"{field.kept_variance:.1%}")
+    97.4%
+    """
+
+    mean: Number
+    std: Number
+    correlation_length: Number
+    domain: tuple[Number, Number]
+    terms: int = eqx.field(static=True)
+    kernel: str = eqx.field(static=True)
+
+    def __init__(
+        self,
+        mean: Number,
+        std: Number,
+        correlation_length: Number,
+        domain: Any,
+        terms: int,
+        *,
+        kernel: str = "squared_exponential",
+    ) -> None:
+        self.mean = as_number(mean, "RandomField's mean")
+        self.std = as_number(std, "RandomField's std")
+        self.correlation_length = as_number(correlation_length, "RandomField's correlation_length")
+        ends = as_floats(domain, "RandomField's domain")
+        if ends.shape not in ((2,), (1, 2)):
+            raise ValueError(
+                f"RandomField's domain must be one (low, high) pair, but has shape {ends.shape}."
+            )
+        self.domain = tuple(ends.ravel())
+        self.terms = as_count(terms, "RandomField's terms", least=1)
+        if self.terms > _MOST_TERMS:
+            raise ValueError(
+                f"RandomField's terms must be at most {_MOST_TERMS}, but is {terms}. "
+                "See from kept_variance how few will do."
+            )
+        check_known(kernel, _KERNELS, "kernel of RandomField")
+        self.kernel = kernel
+
+    @property
+    def kept_variance(self) -> Float[Array, ""]:
+        """The share of the field's variance that the terms keep, averaged over the domain."""
+        return self.adapter().shares.sum()
+
+    @property
+    def germs(self) -> tuple[AbstractDistribution, ...]:
+        return (Normal(0, 1),) * self.terms
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return (self.terms,)
+
+    def conditions(self) -> list[Condition]:
+        (low, high), length = self.domain, self.correlation_length
+        subject = "RandomField's correlation_length"
+        return [
+            finite("RandomField's mean", self.mean),
+            *not_negative("RandomField's std", self.std),
+            finite("The low end of RandomField's domain", low),
+            above("The length of RandomField's domain", high - low, 0),
+            above(subject, length, 0),
+            Condition(
+                subject,
+                f"at least 1/{self._points // 2} of its domain",
+                length,
+                length * (self._points // 2) >= high - low,
+                remedy="So few terms keep almost none of so rough a field. Take more.",
+            ),
+        ]
+
+    def from_germs(self, germs: Float[Array, "point term"]) -> Float[Array, "point term"]:
+        return germs
+
+    def to_germs(self, values: Float[Array, "point term"]) -> Float[Array, "point term"]:
+        return values
+
+    def adapter(self) -> "Expansion":
+        """Nystrom's method: the covariance operator's eigenproblem, on a Gauss rule."""
+        low, high = self.domain
+        offsets, weights = legendre_rule(self._points, 0.0, (high - low) / self.correlation_length)
+        roots = jnp.sqrt(weights)
+        correlation = _KERNELS[self.kernel](abs(offsets - offsets[:, None]))
+        shares, vectors = _eigh(roots * correlation * roots[:, None])
+        shares, vectors = shares[: -self.terms - 1 : -1], vectors[:, : -self.terms - 1 : -1]
+        shares = jnp.where(shares > 8 * precision().eps, shares, 0)
+        # Each term starts positive, so that a coefficient means the same at nearby parameters.
+        signed = vectors * jnp.where(vectors[0] < 0, -1, 1)
+        modes = divide(roots[:, None] * signed, root(shares), otherwise=0)
+        return Expansion(self, shares, offsets, modes)
+
+    @property
+    def _points(self) -> int:
+        return max(_FEWEST_POINTS, _POINTS_PER_TERM * self.terms)
+
+
+@final
+class Expansion(eqx.Module):
+    """The terms of a field, as sums of its kernel around points `offsets` lengths from its end."""
+
+    field: RandomField
+    shares: Float[Array, " term"]
+    offsets: Float[Array, " point"]
+    modes: Float[Array, "point term"]
+
+    def __call__(self, coefficients: Float[Array, " term"]) -> Callable[[ArrayLike], Array]:
+        field = self.field
+
+        def realisation(x: ArrayLike) -> Float[Array, "..."]:
+            offset = (jnp.asarray(x, float) - field.domain[0]) / field.correlation_length
+            correlation = _KERNELS[field.kernel](abs(offset[..., None] - self.offsets))
+            # In this order, all nodes share the costly product.
+            terms = contract(correlation, self.modes)
+            return field.mean + field.std * contract(terms, coefficients)
+
+        return realisation
+
+
+@jax.custom_jvp
+def _eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
+    """With a finite derivative although the smallest eigenvalues, all round-off, may coincide."""
+    values, vectors = jnp.linalg.eigh(matrix)
+    return values, vectors
+
+
+@_eigh.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    values, vectors = _eigh(*primals)
+    change = contract(vectors.T, contract(tangents[0], vectors))
+    gaps = values - values[:, None]
+    mixing = divide(1, jnp.where(abs(gaps) > precision().eps, gaps, 0), otherwise=0)
+    return (values, vectors), (change.diagonal(), contract(vectors, mixing * change))

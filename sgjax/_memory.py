@@ -1,0 +1,51 @@
+"""Refusing a run that is too large, before it allocates anything."""
+
+import math
+
+from ._checks import above, as_number, enforce
+from ._inputs.named import Inputs
+from ._methods.base import AbstractMethod
+from ._numerics import precision
+from ._schemes.base import AbstractScheme
+
+_FIELDS = 5
+
+
+def plan_batches(
+    inputs: Inputs,
+    method: AbstractMethod,
+    scheme: AbstractScheme,
+    cells: int,
+    outputs: int,
+    max_bytes: float,
+) -> int:
+    """How many blocks run at once, if the run fits in memory."""
+    enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
+    blocks, nodes, modes, tables = extent = method.extent(inputs)
+    at_once = method.blocks_at_once(extent, cells)
+    working = at_once * scheme.working_numbers(nodes, modes, cells)
+    results = _FIELDS * outputs * blocks * modes * cells
+    values = 2 * blocks * nodes * (len(inputs.germs) + 1)
+    needed = (working + results + values + tables) * precision().dtype.itemsize
+    if needed > float(max_bytes):
+        basis = f" for {_rounded(blocks * modes)} modes" if modes > 1 else ""
+        remedy = (
+            f"{method.cheaper()}. Or give minor inputs as numbers, take"
+            if inputs.random
+            else "Take"
+        )
+        raise ValueError(
+            f"{type(method).__name__} on {len(inputs.germs)} uncertain numbers has "
+            f"{_rounded(blocks * nodes)} nodes{basis}. With {cells} cells and {outputs} output "
+            f"times that needs about {_rounded(needed)} bytes, and max_bytes is {max_bytes:.3g}. "
+            f"{remedy} fewer cells, or raise max_bytes."
+        )
+    return at_once
+
+
+def _rounded(count: int) -> str:
+    """Also for counts that no float can hold."""
+    if count < 10**6:
+        return f"{count:,}"
+    exponent, fraction = divmod(math.log10(count), 1)
+    return f"{10**fraction:.1f}e+{exponent:.0f}"

@@ -1,0 +1,48 @@
+"""Tensor grids of Gauss points on elements, which Galerkin and collocation share."""
+
+import functools
+import math
+from typing import NamedTuple
+
+from .._checks import Number, as_number, enforce, not_negative
+from .._inputs.axes import Axis
+from .._inputs.named import Inputs, Nodes
+from .._inputs.rules import Rule
+
+
+class GridSizes(NamedTuple):
+    """For each germ, the Gauss points in an element, and the elements."""
+
+    counts: tuple[int, ...]
+    elements: tuple[int, ...]
+
+    @property
+    def totals(self) -> tuple[int, int]:
+        """The nodes in an element, and the elements."""
+        return math.prod(self.counts), math.prod(self.elements)
+
+    def tables(self, inputs: Inputs) -> int:
+        """Roughly the numbers that go into building the axes."""
+        return sum(
+            elements * count * (1 if germ.is_flat else 16 * count + 256)
+            for germ, count, elements in zip(inputs.germs, *self, strict=True)
+        )
+
+    def axes(self, inputs: Inputs) -> tuple[Axis, ...]:
+        germs = inputs.germs
+        # The germs of a vector are one object, and need one axis between them.
+        by_identity = {id(germ): germ for germ in germs}
+        axis = functools.cache(lambda key, *sizes: by_identity[key].axis(*sizes))
+        return tuple(map(axis, map(id, germs), *self))
+
+
+def grid_nodes(inputs: Inputs, axes: tuple[Axis, ...]) -> Nodes:
+    return inputs.tensor_nodes([Rule(axis.germs, axis.rule.weights) for axis in axes])
+
+
+def read_filter(strength: Number | None, subject: str) -> Number | None:
+    if strength is None:
+        return None
+    strength = as_number(strength, f"{subject}, a strength such as 2,")
+    enforce(not_negative(subject, strength))
+    return strength

@@ -1,0 +1,100 @@
+"""Monte Carlo and randomised quasi-Monte Carlo."""
+
+import abc
+from typing import final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from .._chaos.ensembles import SampleEnsemble
+from .._checks import Condition, as_count, as_key
+from .._inputs.named import Inputs
+from .._numerics import precision
+from .base import BATCH_VALUES, AbstractMethod, Extent, even_batch
+
+# Independent scramblings, whose spread gives the standard error.
+_REPLICATES = 8
+
+
+class AbstractSampling(AbstractMethod):
+    samples: eqx.AbstractVar[int]
+    key: eqx.AbstractVar[PRNGKeyArray]
+
+    @abc.abstractmethod
+    def scores(self, germs: int) -> tuple[Float[Array, "sample germ"], int]:
+        """Standard normal scores, and the number of independent groups that take turns in them."""
+
+    def extent(self, inputs: Inputs) -> Extent:
+        return Extent(self.samples, tables=4 * self.samples * len(inputs.germs))
+
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        return []
+
+    def ensemble(self, inputs: Inputs) -> SampleEnsemble:
+        scores, groups = self.scores(max(len(inputs.germs), 1))
+        weights = jnp.full(self.samples, 1 / self.samples, float)
+        return SampleEnsemble(inputs, inputs.nodes(inputs.germs_at(scores), weights), groups)
+
+    def cheaper(self) -> str:
+        return "Every sample's fields are kept, so take fewer samples or output times"
+
+    def blocks_at_once(self, extent: Extent, cells: int) -> int:
+        return even_batch(extent.blocks, BATCH_VALUES // cells)
+
+
+@final
+class MonteCarlo(AbstractSampling):
+    """Solve at independent random draws of the inputs. The error falls as 1 / sqrt(samples).
+
+    `key` is a JAX random key, or an int to make one from. With the same key the draws move
+    smoothly with the inputs' parameters, so results are differentiable.
+    """
+
+    samples: int = eqx.field(static=True)
+    key: PRNGKeyArray
+
+    def __init__(self, samples: int, key: PRNGKeyArray | int) -> None:
+        self.samples = as_count(samples, "MonteCarlo's samples", least=2)
+        self.key = as_key(key, "MonteCarlo's key")
+
+    def scores(self, germs: int) -> tuple[Float[Array, "sample germ"], int]:
+        return jax.random.normal(self.key, (self.samples, germs)), self.samples
+
+
+@final
+class QuasiMonteCarlo(AbstractSampling):
+    """Solve at Sobol points, which fill the inputs' range more evenly than random draws.
+
+    The samples are 8 independently scrambled sets, whose spread gives the standard error. A power
+    of two is the best number of them. `key` is a JAX random key, or an int to make one from.
+    """
+
+    samples: int = eqx.field(static=True)
+    key: PRNGKeyArray
+
+    def __init__(self, samples: int, key: PRNGKeyArray | int) -> None:
+        self.samples = as_count(samples, "QuasiMonteCarlo's samples", least=2)
+        self.key = as_key(key, "QuasiMonteCarlo's key")
+
+    def scores(self, germs: int) -> tuple[Float[Array, "sample germ"], int]:
+        from scipy.stats import qmc
+
+        groups = min(_REPLICATES, self.samples)
+        digits = ((self.samples - 1) // groups).bit_length()
+        points = qmc.Sobol(germs, scramble=False).random_base2(digits)
+        strata = jnp.asarray((points * 2**digits).astype(np.int32)[:, None])
+        flip_key, jitter_key = jax.random.split(self.key)
+        # Owen's scrambling: whether a digit flips is drawn anew for each run of digits before it.
+        shape = (2**digits, groups, germs)
+        flips = jax.random.bernoulli(flip_key, shape=shape).astype(strata.dtype)
+        scrambled = jnp.broadcast_to(strata, shape)
+        for later in range(digits):
+            prefix = jnp.broadcast_to((strata + 2**digits) >> (later + 1), shape)
+            scrambled ^= jnp.take_along_axis(flips, prefix, axis=0) << later
+        uniform = (scrambled.astype(float) + jax.random.uniform(jitter_key, shape)) / 2**digits
+        edge = precision().eps / 2
+        return ndtri(jnp.clip(uniform, edge, 1 - edge)).reshape(-1, germs)[: self.samples], groups

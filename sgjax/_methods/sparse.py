@@ -1,0 +1,93 @@
+"""Collocation on Smolyak's sparse grids."""
+
+import math
+from collections.abc import Mapping
+from typing import final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int
+
+from .._chaos.basis import Basis
+from .._chaos.ensembles import SparseEnsemble
+from .._chaos.indices import count_grid_points, count_modes, graded_indices
+from .._checks import Condition
+from .._inputs.named import Inputs
+from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .grids import GridSizes
+
+
+@final
+class SparseCollocation(AbstractMethod):
+    """Solve on a sparse grid of Gauss points: for many inputs, and results smooth in them.
+
+    Level n recovers every polynomial of total degree n, and the mean of those up to 2n + 1. Level
+    0 is one node. A dict by name bounds each input's level, and its largest entry the total.
+    """
+
+    level: Sizes = eqx.field(static=True)
+
+    def __init__(self, level: int | Mapping[str, int]) -> None:
+        self.level = read_sizes(level, "SparseCollocation's level", least=0)
+
+    def extent(self, inputs: Inputs) -> Extent:
+        levels, total = self._levels(inputs)
+        # Grids this far below the total level cancel from the combination.
+        cancelled = count_grid_points(levels, total - max(len(levels), 1))
+        nodes = count_grid_points(levels, total) - cancelled
+        tables = (2 * count_modes(levels, total) + len(levels)) * nodes
+        return Extent(nodes, tables=tables + sum((level + 1) ** 3 for level in levels))
+
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        levels, _ = self._levels(inputs)
+        return inputs.axis_conditions([level + 1 for level in levels], [1] * len(levels))
+
+    def ensemble(self, inputs: Inputs) -> SparseEnsemble:
+        levels, total = self._levels(inputs)
+        indices = graded_indices(levels, total)
+        factors, grids, points = _combination(indices, levels, total)
+        # The lowest rules are the leading part of the highest one's recurrence.
+        axes = GridSizes(tuple(n + 1 for n in levels), (1,) * len(levels)).axes(inputs)
+        germs, projection = [], jnp.broadcast_to(factors, (len(indices), len(factors)))
+        for k, axis in enumerate(axes):
+            used, grid = np.unique(grids[:, k], return_inverse=True)
+            rules = [axis.shortened(level + 1) for level in used.tolist()]
+            place = (np.cumsum(used + 1) - (used + 1))[grid] + points[:, k]
+            germs.append(jnp.concatenate([each.germs[0] for each in rules])[place])
+            # A grid contributes to the modes that its own points tell apart, and to no others.
+            weighted = [
+                jnp.pad(each.at_nodes(n)[0] * each.rule.weights, ((0, levels[k] - n), (0, 0)))
+                for each, n in zip(rules, used.tolist(), strict=True)
+            ]
+            projection *= jnp.concatenate(weighted, axis=1)[:, place][indices[:, k]]
+        nodes = inputs.nodes(germs, projection[0])
+        return SparseEnsemble(inputs, nodes, Basis(axes, levels, total), projection)
+
+    def cheaper(self) -> str:
+        return "Take a lower level, or for very many inputs QuasiMonteCarlo(1024, key)"
+
+    def blocks_at_once(self, extent: Extent, cells: int) -> int:
+        # Large weights of both signs would magnify the differences between batches' time steps.
+        return extent.blocks
+
+    def _levels(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
+        levels = sizes_by_germ(self.level, inputs, "SparseCollocation's level")
+        return levels, max(levels, default=0)
+
+
+def _combination(
+    indices: Int[np.ndarray, "grid germ"], levels: tuple[int, ...], total: int
+) -> tuple[Float[np.ndarray, " node"], Int[np.ndarray, "node germ"], Int[np.ndarray, "node germ"]]:
+    """For each node, Smolyak's factor for its grid, the grid's levels, and its point in each."""
+    rising, room = (indices < levels).sum(axis=1).tolist(), (total - indices.sum(axis=1)).tolist()
+    # The alternating sum over a grid's higher neighbours in the set.
+    factors = np.array(
+        [(-1) ** r * math.comb(n - 1, r) if n else 1 for n, r in zip(rising, room, strict=True)],
+        float,
+    )
+    sizes = np.where(factors == 0, 0, (indices + 1).prod(axis=1))
+    grids = np.repeat(indices, sizes, axis=0)
+    within = np.arange(len(grids)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    strides = np.cumprod(grids + 1, axis=1) // (grids + 1)
+    return np.repeat(factors, sizes), grids, within[:, None] // strides % (grids + 1)

@@ -1,0 +1,99 @@
+"""Taking a statistic at each output time of each run in a batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from .._chaos.ensembles import ModalEnsemble
+from .._checks import TRACING_ERRORS, check_known
+from .quantity import Quantity
+
+StateFunction: TypeAlias = Callable[[dict[str, Float[Array, " cell"]]], ArrayLike]
+Result = TypeVar("Result")
+
+
+class Leading(NamedTuple):
+    """How many axes come before what a quantity stores: those that `vmap` added, then time's."""
+
+    runs: int
+    times: int
+
+    @eqx.filter_jit
+    def map(
+        self,
+        statistic: Callable[..., Result],
+        quantities: Sequence[Quantity],
+        *arguments: Any,
+        new_axes: int = 0,
+    ) -> Result:
+        """`statistic(*quantities, *arguments)`, whose first `new_axes` axes go before time's."""
+
+        def of_run(quantities: Sequence[Quantity]) -> Result:
+            def at_time(stored: list[Array]) -> Result:
+                now = (replace(q, stored=s) for q, s in zip(quantities, stored, strict=True))
+                return statistic(*now, *arguments)
+
+            stored = [quantity.stored for quantity in quantities]
+            if not self.times:
+                return at_time(stored)
+            return jax.tree.map(
+                lambda each: jnp.moveaxis(each, 0, new_axes), lax.map(at_time, stored)
+            )
+
+        return _vmapped(of_run, self.runs)(quantities)
+
+    def apply(self, function: StateFunction, state: dict[str, Quantity]) -> Quantity:
+        """The quantity that a user's function makes of the state at each node."""
+        some = next(iter(state.values()))
+        modal = isinstance(some.ensemble, ModalEnsemble)
+        fields = {
+            name: self.map(Quantity.at_nodes, [each]) if modal else each.stored
+            for name, each in state.items()
+        }
+
+        def at_node(fields: dict[str, Array]) -> Array:
+            result = _as_array(function(_State(fields)))
+            # A comparison would turn a failed run's NaN into a plausible zero.
+            return result + 0 * next(iter(fields.values())).ravel()[0]
+
+        # It runs outside `jit`, which would keep the first values of whatever it closes over.
+        try:
+            values = _vmapped(at_node, self.runs + self.times + 1)(fields)
+        except TRACING_ERRORS as error:
+            raise TypeError(
+                "The function of the state needed a plain value, but JAX traces it over the nodes. "
+                "Use jax.numpy instead of math or numpy, and jnp.where instead of `if`."
+            ) from error
+        nodal = Quantity(some.ensemble, values, None, positive=False)
+        return replace(nodal, stored=self.map(_expanded, [nodal])) if modal else nodal
+
+
+class _State(dict[str, Array]):
+    def __missing__(self, name: str) -> None:
+        check_known(name, self, "field")
+
+
+def _as_array(result: Any) -> Array:
+    try:
+        return jnp.asarray(result).astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "A function of the state must return one number or array, but returned a "
+            f"{type(result).__name__}. Stack several with jnp.stack."
+        ) from None
+
+
+def _expanded(nodal: Quantity) -> Array:
+    return nodal.ensemble.expand(nodal.stored)
+
+
+def _vmapped(function: Callable[..., Result], axes: int) -> Callable[..., Result]:
+    for _ in range(axes):
+        function = jax.vmap(function)
+    return function

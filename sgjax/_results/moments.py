@@ -1,0 +1,35 @@
+"""Statistics that are sums: coefficients, covariances and sampling errors."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._chaos.basis import global_coefficients
+from .._chaos.ensembles import SampleEnsemble
+from .._numerics import contract, divide, root
+from .quantity import Quantity, by_entry
+
+
+def coefficients(quantity: Quantity) -> Float[Array, "mode *rest"]:
+    return global_coefficients(quantity.polynomials()[1], quantity.mean())
+
+
+def covariance(first: Quantity, second: Quantity) -> Float[Array, "..."]:
+    weights, terms = first.ensemble.deviations(first.stored)
+    product = contract(
+        jnp.moveaxis(terms, 0, -1) * weights, second.ensemble.deviations(second.stored)[1]
+    )
+    return second.marked(product)
+
+
+def standard_error(quantity: Quantity, of: str) -> Float[Array, "*rest"]:
+    ensemble = quantity.ensemble
+    assert isinstance(ensemble, SampleEnsemble)
+
+    def at_entry(values: Float[Array, " sample"]) -> Array:
+        if of == "mean":
+            return ensemble.standard_error(values)
+        squares = (values - ensemble.mean(values)) ** 2
+        error = ensemble.standard_error(squares)
+        return error if of == "variance" else divide(error, 2 * root(squares.mean()), otherwise=0)
+
+    return by_entry(at_entry, ensemble.blocks, quantity.stored.shape[1:], quantity.stored)

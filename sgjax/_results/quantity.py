@@ -1,0 +1,83 @@
+"""One random quantity at one output time of one run: what every statistic is taken of."""
+
+import math
+from collections.abc import Callable
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._chaos.basis import Basis, Local
+from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
+from .._chaos.spaces import AtNodes, Stored
+from .._numerics import precision, root, round_off
+
+# Between its nodes, a positive quantity stays above this share of its least value at them.
+_FLOOR = 1e-3
+
+
+@final
+class Quantity(eqx.Module):
+    ensemble: AbstractEnsemble
+    stored: Stored
+    # A variance up to this is the basis's own doing.
+    noise: Float[Array, "*rest"] | None
+    positive: bool = eqx.field(static=True)
+
+    def mean(self) -> Float[Array, "*rest"]:
+        return self.ensemble.mean(self.stored)
+
+    def variance(self) -> Float[Array, "*rest"]:
+        return self.marked(self.ensemble.variance(self.stored))
+
+    def std(self) -> Float[Array, "*rest"]:
+        return root(self.variance())
+
+    def marked(self, result: Float[Array, "..."]) -> Float[Array, "..."]:
+        """NaN after a failure, which a count, a sort or a sum over no modes would hide."""
+        return result + 0 * self.mean()
+
+    def spurious_variance(self) -> Float[Array, "*rest"]:
+        """As much as round-off and truncation give a certain value."""
+        mean = self.mean()
+        # A value near zero carries the round-off of the larger ones beside it.
+        floor = round_off(mean) + 16 * precision().eps * jnp.max(abs(mean) + self.std())
+        return floor**2 + (0 if self.noise is None else 2 * self.noise)
+
+    def polynomials(self) -> tuple[Basis, Local]:
+        assert isinstance(self.ensemble, AbstractPolynomials)
+        return self.ensemble.basis, self.ensemble.local(self.stored)
+
+    def at_nodes(self) -> AtNodes:
+        """A projected field may be negative at a node; it gets the least positive value there."""
+        values = self.ensemble.evaluate(self.stored)
+        if not self.positive:
+            return values
+        least = jnp.where(values > 0, values, abs(self.mean())).min(axis=0)
+        return jnp.where(values <= 0, least, values)
+
+    def floor(self) -> Float[Array, "*rest"]:
+        if self.positive:
+            return _FLOOR * self.at_nodes().min(axis=0)
+        return jnp.full(self.stored.shape[1:], -jnp.inf)
+
+
+def by_entry(
+    function: Callable[..., Array], cost: int, shape: tuple[int, ...], *arrays: Any
+) -> Array:
+    """Map over the arrays' last axes, of that shape, a few entries at a time.
+
+    `cost` is how many numbers the function holds for one entry.
+    """
+
+    def at(entry: Array) -> Array:
+        def own(array: Array) -> Array:
+            return array.reshape(*array.shape[: array.ndim - len(shape)], -1)[..., entry]
+
+        return function(*jax.tree.map(own, arrays))
+
+    results = lax.map(at, jnp.arange(math.prod(shape)), batch_size=max(2**20 // cost, 1))
+    return jnp.moveaxis(results, 0, -1).reshape(results.shape[1:] + shape)

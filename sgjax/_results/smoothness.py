@@ -1,0 +1,72 @@
+"""How fast a quantity's coefficients decay, which tells a smooth one from one with a jump."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._chaos.basis import Basis, Local
+from .._numerics import contract, divide, larger, precision
+from .quantity import Quantity
+
+# Coefficients that fall by less than this factor from one degree to the next betray a jump.
+SLOW_DECAY = 0.5
+
+
+class Tail(NamedTuple):
+    """The highest modes along one input."""
+
+    # The mean square that they carry.
+    energy: Float[Array, "element *rest"]
+    degree: int
+
+    def decay(self, variance: Float[Array, "element *rest"]) -> Float[Array, "element *rest"]:
+        """The factor from one degree's coefficients to the next's, had they fallen evenly."""
+        share = divide(self.energy, variance, otherwise=0)
+        return larger(share, precision().eps ** 2) ** (0.5 / max(self.degree - 1, 1))
+
+
+def tail(basis: Basis, local: Local, span: slice) -> Tail:
+    def highest(degrees: np.ndarray, limit: int) -> np.ndarray:
+        # Every other coefficient of a symmetric function is zero, so take two degrees if there
+        # are enough.
+        return degrees >= max(limit - (limit >= 4), 1)
+
+    indices, degree = basis.indices, basis.degrees[span.start]
+    own = indices[:, span].max(axis=1)
+    modes = highest(own, degree)
+    if basis.total < sum(basis.degrees):
+        modes |= highest(indices.sum(axis=1), basis.total) & (own == indices.max(axis=1))
+    return Tail(contract(jnp.asarray(modes, float), local.swapaxes(0, 1) ** 2), degree)
+
+
+def smoothness(quantity: Quantity) -> Float[Array, "element *rest"]:
+    """1 where the coefficients decay fast, and 0 where slowly."""
+    basis, local = quantity.polynomials()
+    # In units of the quantity's size and above round-off, the quotients have finite slopes.
+    unit = lax.stop_gradient(divide(1, abs(local).max(), otherwise=0))
+    local, least = unit * local, precision().eps ** 2
+    within = jnp.sum(local[:, 1:] ** 2, axis=1) + least
+    overall = within.sum(axis=0) + len(local) * jnp.var(local[:, 0], axis=0)
+    decay = jnp.zeros_like(within)
+    for span in quantity.ensemble.inputs.spans.values():
+        own, elements = tail(basis, local, span), basis.element_counts[span.start]
+        if own.degree > 1:
+            # A smooth quantity's coefficients fall faster on narrower elements.
+            decay = larger(decay, own.decay(within) * elements**0.5)
+        elif elements > 1:
+            # Nor does one element hold most of its variance.
+            decay = larger(decay, own.decay(overall))
+    return jnp.clip(5 * (1 - decay / SLOW_DECAY), 0, 1)
+
+
+def filtered(quantity: Quantity) -> tuple[Basis, Local]:
+    """The polynomials, with the method's Gaussian filter wherever they are not smooth."""
+    basis, local = quantity.polynomials()
+    if basis.filter is None:
+        return basis, local
+    heights = np.sum((basis.indices / (np.array(basis.degrees) + 1)) ** 2, axis=1)
+    damping = jnp.tensordot(basis.filter * heights, 1 - smoothness(quantity), axes=0)
+    return basis, local * jnp.exp(-damping.swapaxes(0, 1))

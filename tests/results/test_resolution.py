@@ -1,0 +1,82 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import sgjax as sg
+from tests.helpers import FIELDS, gas, surrogate
+
+SQUARE = dict.fromkeys("xy", sg.Uniform(-1, 1))
+PLACES = np.linspace(-0.7, 0.7, 8)
+
+
+def test_it_fires_on_the_interface_where_the_error_is():
+    case = sg.cases.get("sod-interface")
+    solution = case.solve(cells=800, method=sg.Galerkin(8))
+    resolution, x = solution.resolution("density"), solution.coordinates("density")
+    assert not resolution.ok
+    assert resolution.advice == {"interface": "elements"}
+    # The contact and the shock, which move by 0.05 to each side.
+    assert resolution.flagged[abs(x - 0.6525) < 0.04].mean() > 0.5
+    assert resolution.flagged[abs(x - 0.788) < 0.04].mean() > 0.5
+    assert not resolution.flagged[(x < 0.45) | (x > 0.86)].any()
+    assert case.solve(cells=800, method=sg.Galerkin(elements=16)).resolution("density").ok
+
+
+def test_it_is_quiet_on_a_smooth_problem():
+    def wave(amplitude, gamma):
+        def state(x):
+            bump = amplitude * jnp.sin(2 * np.pi * x)
+            return gas(1 + bump, 0.5, 1 + bump)
+
+        return sg.Problem(sg.Euler(gamma), (0, 1), state, sg.Periodic())
+
+    inputs = {"amplitude": sg.Normal(0.1, 0.02), "gamma": sg.Uniform(1.3, 1.5)}
+    solution = sg.solve(wave, inputs, [0, 0.3], cells=64)
+    for field in FIELDS:
+        resolution = solution.resolution(field)
+        assert resolution.ok
+        assert resolution.advice == {}
+        assert "is resolved" in str(resolution)
+
+
+def jump_in_y(x, y):
+    return 0.2 * x + jnp.where(y > PLACES, 1.0, 0.0)
+
+
+def diagonal_jump(x, y):
+    return x + y > PLACES
+
+
+def steep_in_x(x, y):
+    return jnp.exp(2 * x) + y
+
+
+@pytest.mark.parametrize(
+    ("function", "method", "advice"),
+    [
+        (jump_in_y, sg.Galerkin(6), {"y": "elements"}),
+        (jump_in_y, sg.Collocation(3, elements={"y": 3}), {"y": "elements"}),
+        (jump_in_y, sg.Galerkin(0, elements=6), {"y": "elements"}),
+        (diagonal_jump, sg.Galerkin(8), {"x": "elements", "y": "elements"}),
+        (steep_in_x, sg.Collocation(3), {"x": "degree"}),
+    ],
+)
+def test_the_advice_fits_and_the_estimate_is_near_the_error(function, method, advice):
+    solution = surrogate(function, SQUARE, method)
+    resolution = solution.resolution("f")
+    assert resolution.advice == advice
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
+    misses = solution.evaluate("f", {"x": x, "y": y}) - function(x[:, None], y[:, None]).astype(
+        float
+    )
+    actual = np.sqrt(np.mean(misses**2, axis=0)).max() / solution.std("f").max()
+    assert 1 / 3 < resolution.error.max() / actual < 3
+
+
+@pytest.mark.parametrize("points", [1, 2])
+def test_too_few_points_are_not_called_resolved(points):
+    resolution = surrogate(steep_in_x, SQUARE, sg.Collocation({"x": points, "y": 4})).resolution(
+        "f"
+    )
+    assert resolution.advice == {"x": "degree"}
+    assert "one cannot tell" in str(resolution)
