@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._chaos.spaces import AbstractSpace, Division
+from .._chaos.spaces import AbstractSpace, Division, ModalSpace
 from .._checks import Number
 from .._equations.boundaries import Ends, Wall
 from .._equations.euler import Euler
@@ -24,7 +24,7 @@ from .._equations.fields import Fields
 from .._fusion import stage
 from .._mesh.grid import Cells, difference, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope
-from .._numerics import larger, root
+from .._numerics import divide, larger, root
 from .._time.loop import Stepper, Survey
 from .._time.runge_kutta import ssp_rk3
 from .admissibility import ModeLimiter, mode_limiter
@@ -37,12 +37,15 @@ Field: TypeAlias = Float[Array, "dof cell"]
 Sides: TypeAlias = Float[Array, "dof 2 face"]
 Flux: TypeAlias = Float[Array, "dof face"]
 
+# From a cell to its face, density falls by at most this share. Minmod at one node stays below it.
+_MOST_FALL = 0.75
+
 
 @final
 class Splitting(AbstractScheme):
     """Strang splitting of `Euler` into three parts whose Galerkin systems are hyperbolic.
 
-    It works on the coefficients themselves, and limits nothing: it fails only if a mean state
+    It works on the coefficients themselves, and never limits the state: it fails only if a mean
     is inadmissible, and counts inadmissible nodes in `status.inadmissible`. It does not survive
     a near-vacuum. Give it a Courant number `cfl` (0.45 by default) or a fixed `dt`.
     """
@@ -115,7 +118,7 @@ class _Parts(NamedTuple):
         state, first_outflow = linear(state)
         density, momentum, energy = state
         # Density is frozen until part I returns, so its Galerkin matrices are inverted once.
-        density_sides = self.sides(density)
+        density_sides = self.sides(density, divisor=True)
         per_density = self.divider(density_sides)
 
         def move_momentum(momentum: Field, energy: Field) -> Field:
@@ -170,10 +173,14 @@ class _Parts(NamedTuple):
     def times_gamma(self, field: Float[Array, "dof *rest"]) -> Float[Array, "dof *rest"]:
         return self.space.multiply(self.gamma.reshape(-1, *[1] * (field.ndim - 1)), field)
 
-    def sides(self, cells: Field, parity: int = 1) -> Sides:
+    def sides(self, cells: Field, parity: int = 1, divisor: bool = False) -> Sides:
         """Reconstruct each coefficient by itself."""
         padded = stage(lambda: pad(cells, self.ends, 2, parity))()
         slope = stage(lambda: minmod_slope(padded, THETA))()
+        if divisor and isinstance(self.space, ModalSpace):
+            # The coefficients' slopes can add up to a zero at a node, which a quotient cannot bear.
+            fall, value = (abs(self.space.evaluate(each)) for each in (slope / 2, trim(padded, 1)))
+            slope /= larger(divide(fall, _MOST_FALL * value, otherwise=1).max(axis=0), 1)
         return stage(lambda: jnp.stack(face_values(trim(padded, 1), slope), axis=-2))()
 
     @stage

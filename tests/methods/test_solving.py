@@ -16,8 +16,17 @@ INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
 
 @pytest.mark.parametrize("method", [sg.Galerkin(elements=16), sg.Collocation(3, elements=16)])
+@pytest.mark.usefixtures("optimised")
 def test_sixteen_elements_resolve_an_uncertain_interface(method):
     assert (case_errors("sod-interface", 800, method=method) <= [5e-4, 7e-4]).all()
+
+
+def test_the_splitting_bears_a_jump_that_crosses_a_cell_within_an_element():
+    galerkin, collocation = (
+        case_errors("sod-interface", 50, method=method, scheme=sg.Splitting())
+        for method in (sg.Galerkin(2, elements=4), sg.Collocation(3, elements=4))
+    )
+    np.testing.assert_allclose(galerkin, collocation, rtol=0.1)
 
 
 @every_scheme
