@@ -1,7 +1,10 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import os
+
 import jax
 import matplotlib
+import pytest
 from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
@@ -9,3 +12,19 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Small grids spend their time compiling, which these settings make four times quicker.
+QUICK = not os.environ.get("SGJAX_TEST_OPTIMISED")
+if QUICK:
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    jax.config.update("jax_disable_most_optimizations", True)
+    if jax.__version_info__ < (0, 11):
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
+@pytest.fixture
+def optimised():
+    """For a test on a grid so large that running it takes longer than compiling it."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", QUICK)

@@ -115,7 +115,7 @@ ORACLES = {
     "uniform": (sg.Uniform(2, 5), stats.uniform(2, 3)),
     "normal": (sg.Normal(3, 0.5), stats.norm(3, 0.5)),
     "truncated": (sg.TruncatedNormal(3, 0.5, 2, 3.5), stats.truncnorm(-2, 1, 3, 0.5)),
-    "beta": (sg.Beta(2, 0.5, 1, 4), stats.beta(2, 0.5, 1, 3)),
+    "beta": (sg.Beta(2.5, 0.6, 1, 4), stats.beta(2.5, 0.6, 1, 3)),
     "gamma": (sg.Gamma(0.7, 2), stats.gamma(0.7, scale=2)),
 }
 
