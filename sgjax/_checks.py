@@ -47,6 +47,8 @@ class Condition(eqx.Module):
 
     def at_first_fault(self) -> "Condition":
         """One entry that stands for them all."""
+        if np.ndim(self.holds) == 0:
+            return self
         first = jnp.argmin(jnp.ravel(self.holds))
         return jax.tree.map(lambda leaf: jnp.ravel(leaf)[first], self)
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool
 from ._chaos.ensembles import AbstractEnsemble
 from ._checks import Condition, without_gradient
 from ._equations.piecewise import split
-from ._equations.problem import Model, build, depends_on, shared_domain
+from ._equations.problem import Model, build, entering, shared_domain
 from ._inputs.findings import Finding, all_hold, judge, judge_at_nodes
 from ._inputs.named import BoundModel, Inputs
 from ._mesh.averages import initial_averages
@@ -69,5 +69,4 @@ def _rough_inputs(model: Model, values: dict[str, Array]) -> list[str]:
             each.at(jnp.asarray(problem.domain[0])) for each in segments if not each.is_constant
         ]
 
-    moving = [name for name in values if depends_on(breaks, values, name)]
-    return moving or [name for name in values if depends_on(callables, values, name)]
+    return entering(breaks, values) or entering(callables, values)

@@ -84,17 +84,30 @@ def explain_tracing_errors() -> Iterator[None]:
 
 def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Number, Number]:
     """The domain, given one node's values of the uncertain inputs."""
-    for name in values:
-        if depends_on(lambda values: build(model, values).domain, values, name):
-            raise ValueError(
-                f"The domain depends on the uncertain input {name!r}, but all nodes share one "
-                "grid. Fix the domain, or make that input a number."
-            )
+    if names := entering(lambda values: build(model, values).domain, values):
+        raise ValueError(
+            f"The domain depends on the uncertain input {names[0]!r}, but all nodes share one "
+            "grid. Fix the domain, or make that input a number."
+        )
     return build(model, values).domain
 
 
-def depends_on(function: Callable[[dict], Any], values: Mapping[str, Any], name: str) -> bool:
-    """Whether one of the values enters the function's result, judged by tracing alone."""
+def entering(function: Callable[[dict], Any], values: Mapping[str, Any]) -> list[str]:
+    """The names of the values that enter the function's result, judged by tracing alone."""
+
+    # By halves, because a trace for each of many inputs would be slow.
+    def among(names: list[str]) -> list[str]:
+        if not names or not _depends_on(function, values, names):
+            return []
+        half = len(names) // 2
+        return among(names[:half]) + among(names[half:]) if half else names
+
+    return among(list(values))
+
+
+def _depends_on(
+    function: Callable[[dict], Any], values: Mapping[str, Any], names: list[str]
+) -> bool:
     found = []
 
     @jax.custom_batching.custom_vmap
@@ -106,10 +119,9 @@ def depends_on(function: Callable[[dict], Any], values: Mapping[str, Any], name:
         found.append(any(batched[0]))
         return leaves, batched[0]
 
-    def vary(value: Any) -> None:
-        probe(jax.tree.leaves(function({**values, name: value})))
+    def vary(varied: dict[str, Any]) -> None:
+        probe(jax.tree.leaves(function({**values, **varied})))
 
-    jax.eval_shape(
-        jax.vmap(vary), jax.ShapeDtypeStruct((2, *values[name].shape), values[name].dtype)
-    )
+    pairs = {k: jax.ShapeDtypeStruct((2, *values[k].shape), values[k].dtype) for k in names}
+    jax.eval_shape(jax.vmap(vary), pairs)
     return any(found)

@@ -1,6 +1,5 @@
 """Quantiles and probabilities, from equally likely values of a quantity."""
 
-import functools
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -87,7 +86,6 @@ def _may_pass_nodes(basis: Basis, germs: list[Array], samples: int) -> Bool[Arra
     return passes
 
 
-@functools.lru_cache(maxsize=8)
 def _even_scores(count: int, germs: int) -> Float[np.ndarray, "sample germ"]:
     """Sobol points, moved so that each germ takes the middles of `count` equally likely parts."""
     from scipy.special import ndtri
