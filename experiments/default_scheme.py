@@ -13,7 +13,14 @@ import sgjax as sg
 options = start(__doc__)
 cells, degree, points = (40, 2, 3) if options.quick else (800, 8, 33)
 sod = sg.cases.get("sod")
-methods = (sg.Galerkin(degree), sg.Collocation(points))
+methods = {
+    f"Galerkin({degree})": sg.Galerkin(degree),
+    f"Collocation({points})": sg.Collocation(points),
+}
+on_elements = {
+    "Galerkin(3, elements=16)": sg.Galerkin(3, elements=16),
+    "Collocation(3, elements=16)": sg.Collocation(3, elements=16),
+}
 
 
 def blast(interface: float) -> sg.Problem:
@@ -31,9 +38,9 @@ print(f"L1 errors of density on {cells} cells, mean / std")
 for name, case in list(tubes.items())[-1 if options.quick else 0 :]:
     exact = exact_moments(case, cells)
     for scheme in (sg.MusclHancock(), sg.CentralUpwind())[: 1 if options.quick else 2]:
-        solutions = (case.solve(cells=cells, method=each, scheme=scheme) for each in methods)
         row = (
-            f"{m} {errors(s, exact, 'density')}" for m, s in zip(methods, solutions, strict=True)
+            f"{label} {errors(case.solve(cells=cells, method=each, scheme=scheme), exact, 'density')}"
+            for label, each in (methods if options.quick else methods | on_elements).items()
         )
         print(name, type(scheme).__name__, *row, sep=" | ")
 
@@ -46,7 +53,7 @@ def integrals(solver: Callable[..., Moments], name: str, p: Float[Array, "2"]) -
 
 
 print("J1 by the centre, and J2 by the half-width")
-solvers = {str(m): partial(sg.solve, method=m, autodiff="forward") for m in methods}
+solvers = {k: partial(sg.solve, method=m, autodiff="forward") for k, m in methods.items()}
 for name, p in (("gamma", [1.4, 0.1]), ("interface", [0.5, 0.05]))[: 1 if options.quick else 2]:
     for label, solver in ({"exact": sg.exact.riemann_moments} | solvers).items():
         first, second = jnp.diag(jax.jacfwd(partial(integrals, solver, name))(jnp.array(p)))

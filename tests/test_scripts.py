@@ -1,5 +1,6 @@
 """The README's example and the experiments, run as a user would."""
 
+import os
 import re
 import subprocess
 import sys
@@ -16,13 +17,20 @@ EXPERIMENTS = {
     "splitting_examples": r"splitting-example-3\.png",
     "galerkin_eigenvalues": r"t = 0 +part III +largest imaginary part 0\.0",
     "default_scheme": r"gamma +exact +-0\.01",
+    "three_inputs": r"(?s)indices of density.* interface 0\.\d.*MonteCarlo.*methods\.png",
+    "random_field": r"(?s)keep 9\d\.\d%.*e-0\d SparseCollocation",
 }
 
 
-def test_the_readmes_example():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+def run_example(page):
+    (code,) = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     names = {}
     exec(code, names)
+    return names
+
+
+def test_the_readmes_example():
+    names = run_example(ROOT / "README.md")
     assert plt.gca().get_ylabel() == "density"
     plt.close("all")
     slopes = names["slopes"]
@@ -32,10 +40,20 @@ def test_the_readmes_example():
     assert np.isfinite(slopes["interface"].mean)
 
 
+@pytest.mark.parametrize("page", ["inputs", "results"])
+def test_a_manual_pages_example(page):
+    assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok
+
+
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_at_its_quick_size(name, tmp_path):
     command = [sys.executable, ROOT / "experiments" / f"{name}.py", "--quick", "--out", tmp_path]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    environment = dict(os.environ)
+    if name == "default_scheme":
+        # One script, with gradients, compiles just as it does for a user.
+        for setting in ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS"):
+            environment.pop(setting, None)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=300, env=environment)
     assert result.returncode == 0, result.stderr
     assert re.search(EXPERIMENTS[name], result.stdout)
     assert "nan" not in result.stdout
