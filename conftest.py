@@ -1,5 +1,6 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import gc
 import os
 
 import jax
@@ -28,3 +29,11 @@ def optimised():
     jax.config.update("jax_disable_most_optimizations", False)
     yield
     jax.config.update("jax_disable_most_optimizations", QUICK)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_compiled_code():
+    """Each kernel holds memory maps, and a process crashes at Linux's default limit of 65,530."""
+    yield
+    jax.clear_caches()
+    gc.collect()
