@@ -2,6 +2,8 @@
 
 from . import cases, exact, plot
 from ._equations.boundaries import Outflow, Periodic, Wall
+from ._equations.burgers import Burgers
+from ._equations.conservation_law import ConservationLaw
 from ._equations.euler import Euler
 from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
@@ -16,6 +18,7 @@ from ._methods.sparse import SparseCollocation
 from ._results.solution import Solution
 from ._schemes.central_upwind import CentralUpwind
 from ._schemes.muscl_hancock import MusclHancock
+from ._schemes.roe import Roe
 from ._schemes.splitting import Splitting
 from ._solve import solve
 from ._time.status import SolveError
@@ -23,9 +26,11 @@ from .cases import Case
 
 __all__ = [
     "Beta",
+    "Burgers",
     "Case",
     "CentralUpwind",
     "Collocation",
+    "ConservationLaw",
     "Empirical",
     "Euler",
     "Galerkin",
@@ -41,6 +46,7 @@ __all__ = [
     "Problem",
     "QuasiMonteCarlo",
     "RandomField",
+    "Roe",
     "Solution",
     "SolveError",
     "SparseCollocation",

@@ -120,6 +120,12 @@ def as_count(value: Any, subject: str, least: int) -> int:
     return int(value)
 
 
+def as_flag(value: Any, subject: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{subject} must be True or False, but is {value!r}.")
+    return bool(value)
+
+
 def as_key(key: Any, subject: str) -> PRNGKeyArray:
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
         return jax.random.key(int(key))

@@ -6,15 +6,15 @@ from ._checks import above, as_number, enforce
 from ._inputs.named import Inputs
 from ._methods.base import AbstractMethod
 from ._numerics import precision
+from ._outline import Outline
 from ._schemes.base import AbstractScheme
-
-_FIELDS = 5
 
 
 def plan_batches(
     inputs: Inputs,
     method: AbstractMethod,
     scheme: AbstractScheme,
+    outline: Outline,
     cells: int,
     outputs: int,
     max_bytes: float,
@@ -23,8 +23,8 @@ def plan_batches(
     enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
     blocks, nodes, modes, tables = extent = method.extent(inputs)
     at_once = method.blocks_at_once(extent, cells)
-    working = at_once * scheme.working_numbers(nodes, modes, cells)
-    results = _FIELDS * outputs * blocks * modes * cells
+    working = at_once * scheme.working_numbers(nodes, modes, cells, outline.conserved)
+    results = outline.fields * outputs * blocks * modes * cells
     values = 2 * blocks * nodes * (len(inputs.germs) + 1)
     needed = (working + results + values + tables) * precision().dtype.itemsize
     if needed > float(max_bytes):

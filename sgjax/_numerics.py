@@ -30,6 +30,11 @@ def divide(
     return jnp.where(zero, otherwise, top / jnp.where(zero, 1, bottom))
 
 
+def flushed(divisor: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Zero where it is so small that a quotient's slope would overflow, as far ahead of a wave."""
+    return jnp.where(abs(divisor) < float(precision().tiny) ** 0.45, 0, divisor)
+
+
 def root(square: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The square root, with value and slope zero at or below zero. NaN stays NaN."""
     vanishes = square <= 0

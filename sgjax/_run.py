@@ -41,7 +41,10 @@ def run_nodes(
     at_once: int,
 ) -> Solution:
     ensemble = start.ensemble
-    run_batch = partial(_run_batch, start, scheme, control, times.ravel(), at_once)
+    marched = (
+        start._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else start
+    )
+    run_batch = partial(_run_batch, marched, scheme, control, times.ravel(), at_once)
     if at_once == ensemble.blocks:
         fields, steps, status, noise = run_batch(0, Batch())
     else:
@@ -51,7 +54,8 @@ def run_nodes(
         fields = eqxi.nondifferentiable_backward(fields, msg=advice)
     fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
     positive = build(start.model, ensemble.nodes.first()).equation.positive_fields
-    return Solution(times, steps, status, ensemble, start.grid.centres, fields, noise, positive)
+    centres = start.grid.centres
+    return Solution(times, steps, status, ensemble, centres, fields, noise, start.bounds, positive)
 
 
 def _in_batches(
@@ -116,9 +120,9 @@ def _run_batch(
         return jax.tree.map(lambda field: field.reshape(-1, grid.cells) + link, fields)
 
     stepper = scheme.stepper(system)
-    marched = march(stepper, control, batch, state, start.valid, times, grid.centres, output)
+    results = march(stepper, control, batch, state, start.valid, times, grid.centres, output)
     noise = lax.stop_gradient(system.by_element(_truncation_noise))
-    return _Outcome(*marched, jax.tree.map(lambda v: v.reshape(-1, grid.cells).max(axis=0), noise))
+    return _Outcome(*results, jax.tree.map(lambda v: v.reshape(-1, grid.cells).max(axis=0), noise))
 
 
 def _initial_values(system: System) -> Fields:

@@ -23,10 +23,11 @@ from ._inputs.named import read_inputs
 from ._memory import plan_batches
 from ._methods.base import AbstractMethod
 from ._methods.galerkin import Galerkin
+from ._outline import outline_of
 from ._results.solution import Solution
 from ._run import run_nodes
 from ._schemes.base import MOST_GHOSTS, AbstractScheme
-from ._schemes.muscl_hancock import MusclHancock
+from ._schemes.choice import choose_scheme
 from ._setup import set_up
 from ._time.loop import Autodiff, Control
 
@@ -55,7 +56,8 @@ def solve(
         times: One time, or an increasing sequence, which gives results a leading time axis.
         cells: The number of cells.
         method: The treatment of randomness; `Galerkin()` by default.
-        scheme: The discretisation; `MusclHancock()` by default.
+        scheme: The discretisation; by default `MusclHancock()`, or for a `ConservationLaw`
+            without a Riemann solver `CentralUpwind()`.
         autodiff: "reverse" serves `grad` and `vjp`; "forward" serves `jvp` and `jacfwd`.
         max_steps: The run fails if it needs more time steps than this.
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
@@ -68,18 +70,21 @@ def solve(
         SolveError: For a run that fails. Under `jit`, JAX wraps it in its own runtime error.
     """
     method = Galerkin() if method is None else method
-    scheme = MusclHancock() if scheme is None else scheme
     check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
-    check_instance(scheme, AbstractScheme, "scheme", "a scheme such as MusclHancock()")
     check_known(autodiff, ("reverse", "forward"), "autodiff")
     sorted_inputs = read_inputs(model, inputs)
+    with explain_tracing_errors():
+        outline = outline_of(model, sorted_inputs)
+    scheme = choose_scheme(outline.kind, scheme)
     output_times, conditions = read_times(times)
     conditions += scheme.conditions()
     enforce(conditions)
     cells = read_cells(cells, least=MOST_GHOSTS)
     most_steps = np.iinfo(jnp.result_type(int))
     steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
-    at_once = plan_batches(sorted_inputs, method, scheme, cells, output_times.size, max_bytes)
+    at_once = plan_batches(
+        sorted_inputs, method, scheme, outline, cells, output_times.size, max_bytes
+    )
     enforce(method.conditions(sorted_inputs))
 
     with explain_tracing_errors():

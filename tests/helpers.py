@@ -23,7 +23,7 @@ def each(name, *values):
     return pytest.mark.parametrize(name, values, ids=lambda value: type(value).__name__)
 
 
-every_scheme = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Splitting())
+every_scheme = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Splitting(), sg.Roe())
 unsplit_schemes = each("scheme", sg.MusclHancock(), sg.CentralUpwind())
 every_method = each("method", sg.Galerkin(3), sg.Collocation(4))
 
@@ -59,7 +59,7 @@ def _surrogate(function, inputs, method, positive):
     values = jax.vmap(lambda random: jnp.atleast_1d(bound(**random)))(ensemble.nodes.random)
     fields, centres = {"f": ensemble.expand(values.astype(float))}, jnp.arange(values.shape[1])
     run = jnp.zeros(()), jnp.zeros((), int), Status.blank()
-    return sg.Solution(*run, ensemble, centres, fields, {}, ("f",) if positive else ())
+    return sg.Solution(*run, ensemble, centres, fields, {}, {}, ("f",) if positive else ())
 
 
 def central_differences(function, point, step):

@@ -6,7 +6,9 @@ axis, `dof`, runs over the blocks, and within each over what it stores.
 """
 
 import abc
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar, final
 
 import equinox as eqx
@@ -14,9 +16,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from .._inputs.axes import Axis
 from .._inputs.named import Inputs, Nodes
+from .._inputs.rules import Rule
 from .._numerics import contract, root
 from .basis import Basis, Local
 from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
@@ -36,6 +40,10 @@ class AbstractEnsemble(eqx.Module):
     def space(self, first: Index, count: int) -> AbstractSpace:
         """The space of `count` consecutive blocks."""
         return NodalSpace(_slice(self.nodes, first, count))
+
+    def with_gauss_points(self) -> "AbstractEnsemble":
+        """The same, with spaces that also offer the Gauss rule of degree + 1 points."""
+        return self
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return stored
@@ -77,6 +85,11 @@ class ModalEnsemble(AbstractPolynomials):
     nodes: Nodes
     basis: Basis
     matrices: Float[Array, "element node mode"]
+    gauss: "ModalEnsemble | None" = None
+
+    @staticmethod
+    def on_grid(inputs: Inputs, basis: Basis) -> "ModalEnsemble":
+        return ModalEnsemble(inputs, grid_nodes(inputs, basis.axes), basis, basis.on_grid())
 
     @property
     def blocks(self) -> int:
@@ -85,6 +98,19 @@ class ModalEnsemble(AbstractPolynomials):
     def space(self, first: Index, count: int) -> ModalSpace:
         elements = _slice(self._elements(), first, count)
         return elements if count > 1 else jax.tree.map(lambda leaf: leaf[0], elements)
+
+    def with_gauss_points(self) -> "ModalEnsemble":
+        counts = [degree + 1 for degree in self.basis.degrees]
+        if math.prod(counts) == self.matrices.shape[1]:
+            return self
+        axes = tuple(map(Axis.shortened, self.basis.axes, counts))
+        return replace(self, gauss=self.on_grid(self.inputs, replace(self.basis, axes=axes)))
+
+    def interpolating(self, when: Bool[Array, ""]) -> "ModalEnsemble":
+        """The same, but if so told with degree + 1 Gauss points as its only weighted nodes."""
+        pairs = zip(self.basis.axes, self.basis.degrees, strict=True)
+        axes = tuple(axis.thinned(degree + 1, when) for axis, degree in pairs)
+        return self.on_grid(self.inputs, replace(self.basis, axes=axes))
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return self._by_element(ModalSpace.evaluate, stored)
@@ -105,7 +131,8 @@ class ModalEnsemble(AbstractPolynomials):
 
     def _elements(self) -> ModalSpace:
         nodes = jax.tree.map(self.local, self.nodes)
-        return ModalSpace(Nodes(nodes.random, nodes.weights * self.blocks), self.matrices)
+        gauss = None if self.gauss is None else self.gauss._elements()
+        return ModalSpace(Nodes(nodes.random, nodes.weights * self.blocks), self.matrices, gauss)
 
     def _by_element(self, function: Callable[[ModalSpace, Array], Array], array: Array) -> Array:
         return jax.vmap(function)(self._elements(), self.local(array)).reshape(-1, *array.shape[1:])
@@ -169,6 +196,10 @@ class SampleEnsemble(AbstractEnsemble):
         departures = jnp.pad(values - self.mean(values), (0, -len(values) % self.groups))
         sums = departures.reshape(-1, self.groups).sum(axis=0)
         return root(jnp.sum(sums**2) * self.groups / (self.groups - 1)) / len(values)
+
+
+def grid_nodes(inputs: Inputs, axes: tuple[Axis, ...]) -> Nodes:
+    return inputs.tensor_nodes([Rule(axis.germs, axis.rule.weights) for axis in axes])
 
 
 def _slice(tree: Tree, first: Index, count: int) -> Tree:

@@ -42,20 +42,35 @@ class AbstractSpace(eqx.Module):
         """The mean over nodes that are tied together, which broadcasts against `dof` and `node`."""
 
     @abc.abstractmethod
+    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+        """A reduction such as `jnp.max` over nodes that are tied together, like `centre`."""
+
+    @abc.abstractmethod
     def divider(self) -> Callable[[Stored], Division]:
         """A pytree that prepares division: `divider()(b)(a)` is y with `multiply(b, y) == a`."""
 
     def multiply(self, first: Stored, second: Stored) -> Stored:
         return self.project(self.evaluate(first) * self.evaluate(second))
 
-    def by_element(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call `function(space, *arguments)` for each element.
+    def by_element(
+        self, function: Callable[..., Any], most_nodes: int | None, *arguments: Any
+    ) -> Any:
+        """Call `function(space, *arguments)` for each element, all at once or in groups.
 
         A space of several elements is a stack of spaces, and offers nothing but this. The
         arguments and the result are then stacks too.
         """
-        stacked = self.nodes.weights.ndim > 1
-        return (jax.vmap(function) if stacked else function)(self, *arguments)
+        if self.nodes.weights.ndim == 1:
+            return function(self, *arguments)
+        count, nodes = self.nodes.weights.shape
+        most = count if most_nodes is None else max(most_nodes // nodes, 1)
+        # A divisor leaves no remainder to compile apart.
+        size = next(k for k in range(min(most, count), 0, -1) if count % k == 0)
+        if size == count:
+            return jax.vmap(function)(self, *arguments)
+        return lax.map(
+            lambda each: function(*each), (self, *arguments), batch_size=size if size > 1 else None
+        )
 
 
 @final
@@ -64,6 +79,8 @@ class ModalSpace(AbstractSpace):
 
     nodes: Nodes
     basis: Float[Array, "node mode"]
+    # The same modes on degree + 1 Gauss points, if a scheme asked for them and these are more.
+    gauss: "ModalSpace | None" = None
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return contract(self.basis, stored)
@@ -77,6 +94,16 @@ class ModalSpace(AbstractSpace):
 
     def centre(self, stored: Stored) -> Stored:
         return stored[:1]
+
+    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+        return reduce(values, axis=0, keepdims=True)
+
+    def with_both_rules(self) -> "ModalSpace":
+        """On its own nodes followed by those of `gauss`, which get no weight."""
+        assert self.gauss is not None
+        idle = Nodes(self.gauss.nodes.random, 0 * self.gauss.nodes.weights)
+        parts = ModalSpace(self.nodes, self.basis), ModalSpace(idle, self.gauss.basis)
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
 
     def shrink(self, stored: Stored, factor: Float[Array, "..."]) -> Stored:
         """Scale the departure from the mean."""
@@ -123,6 +150,9 @@ class NodalSpace(AbstractSpace):
 
     def centre(self, stored: Stored) -> Stored:
         return stored
+
+    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+        return values
 
     def divider(self) -> Callable[[Stored], Division]:
         return Partial(lambda divisor: lambda dividend: dividend / divisor)

@@ -9,19 +9,19 @@ from rich.table import Table
 
 from .. import plot
 from .._inputs.random_field import RandomField
-from .._results.solution import Solution, is_sampled
+from .._results.solution import Solution, field_names, is_sampled
 from ..cases import Case
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIELDS = ("density", "velocity", "pressure")
+_GAS = ("density", "velocity", "pressure")
 
 
 def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None:
     table = Table("field", "least mean", "greatest mean", "greatest std", "at x", box=box.SIMPLE)
-    x = solution.coordinates(_FIELDS[0])
-    for field in _FIELDS:
+    x = solution.coordinates(_shown(solution)[0])
+    for field in _shown(solution):
         mean, std = solution.mean(field), solution.std(field)
         place = f"{x[np.argmax(std)]:.4g}" if std.any() else "-"
         table.add_row(field, *(f"{v:.4g}" for v in (mean.min(), mean.max(), std.max())), place)
@@ -41,18 +41,22 @@ def _trust(case: Case, solution: Solution) -> list[str]:
         if isinstance(each, RandomField)
     ]
     if is_sampled(solution):
-        errors = (f"{field} {solution.standard_error(field).max():.2g}" for field in _FIELDS)
+        errors = (
+            f"{field} {solution.standard_error(field).max():.2g}" for field in _shown(solution)
+        )
         return [*lines, f"Greatest standard error of the mean: {', '.join(errors)}."]
-    worst = max(map(solution.resolution, _FIELDS), key=lambda each: float(each.error.max()))
+    worst = max(
+        map(solution.resolution, _shown(solution)), key=lambda each: float(each.error.max())
+    )
     return [*lines, str(worst)] if case.inputs else lines
 
 
 def draw(name: str, case: Case, solution: Solution) -> "Figure":
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
-    rows = figure.subplots(len(_FIELDS), 2, sharex=True, squeeze=False)
-    for field, (left, right) in zip(_FIELDS, rows, strict=True):
+    figure = Figure(figsize=(10, 1.5 + 2 * len(_shown(solution))), layout="constrained")
+    rows = figure.subplots(len(_shown(solution)), 2, sharex=True, squeeze=False)
+    for field, (left, right) in zip(_shown(solution), rows, strict=True):
         plot.band(solution, field, ax=left).set(title="", xlabel="")
         right.plot(solution.coordinates(field), solution.std(field), color="C1")
         right.set(ylabel=f"std of {field}", ylim=(0, None))
@@ -61,6 +65,11 @@ def draw(name: str, case: Case, solution: Solution) -> "Figure":
         ax.set_xlabel("x")
     figure.suptitle(f"{_title(name, case)}, t = {solution.times:.6g}")
     return figure
+
+
+def _shown(solution: Solution) -> tuple[str, ...]:
+    fields = field_names(solution)
+    return _GAS if set(_GAS) <= set(fields) else fields
 
 
 def _title(name: str, case: Case) -> str:

@@ -1,6 +1,7 @@
 """The Euler equations of an ideal gas."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jaxtyping import Array, Bool
 
 from .._checks import Condition, Number, above, as_number, check_known, enforce, finite
 from .._numerics import larger, root, smaller
-from .base import AbstractConservationLaw, Speeds, Values
+from .base import AbstractEquation, AbstractRoeLaw, Fan, Speeds, Values, Wave
 from .fields import Fields
 
 # A state takes one field from each group.
@@ -16,7 +17,7 @@ _GROUPS = (("density",), ("velocity", "momentum"), ("pressure", "energy"))
 
 
 @final
-class Euler(AbstractConservationLaw):
+class Euler(AbstractEquation, AbstractRoeLaw):
     """Gas dynamics, with the ratio of specific heats `gamma` (1.4 for air).
 
         density_t  + momentum_x                         = 0
@@ -31,14 +32,23 @@ class Euler(AbstractConservationLaw):
     conserved: ClassVar[tuple[str, ...]] = ("density", "momentum", "energy")
     positive_fields: ClassVar[tuple[str, ...]] = ("density", "energy", "pressure")
     parity: ClassVar[tuple[int, ...]] = (1, -1, 1)
-    positive: ClassVar[tuple[int, ...]] = (0, 2)
-    contacts: ClassVar[tuple[int, ...]] = (0,)
 
     def __init__(self, gamma: Number = 1.4) -> None:
         self.gamma = as_number(gamma, "gamma")
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
+
+    @property
+    def contacts(self) -> tuple[int, ...]:
+        return (0,)
+
+    @property
+    def is_constrained(self) -> bool:
+        return True
+
+    def law(self) -> "Euler":
+        return self
 
     def conditions(self) -> list[Condition]:
         return [above("gamma", self.gamma, 1)]
@@ -88,6 +98,15 @@ class Euler(AbstractConservationLaw):
         sound = root(self.gamma * pressure / density)
         return Speeds(velocity - sound, velocity + sound)
 
+    def signal_speed(self, cells: Fields, faces: Values) -> Values:
+        density, _, pressure = inner = cells[..., 1:-1]
+        slowest, fastest = self.speeds(inner)
+        return jnp.where((density > 0) & (pressure > 0), jnp.maximum(fastest, -slowest), jnp.inf)
+
+    def admissible_edge(self, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
+        floor = cell.map(smaller, neighbour) / 4
+        return Fields(larger(edge[0], floor[0]), edge[1], larger(edge[2], floor[2]))
+
     def transport(self, primitive: Fields, slope: Fields) -> Fields:
         density, velocity, pressure = primitive
         return Fields(
@@ -123,6 +142,64 @@ class Euler(AbstractConservationLaw):
             density * (velocity**2 + swept * front) + pressure,
             enthalpy * (velocity + swept) + swept * density * contact * (front - velocity),
         )
+
+    def roe_side(self, state: Fields) -> tuple[Fields, Fields]:
+        density, momentum, energy = state
+        volume = 1 / density
+        velocity = momentum * volume
+        pressure = (self.gamma - 1) * (energy - momentum * velocity / 2)
+        flux = Fields(momentum, momentum * velocity + pressure, velocity * (energy + pressure))
+        return flux, Fields(density**0.5, velocity, (energy + pressure) * volume)
+
+    def roe_average(self, left: Fields, right: Fields) -> Fields:
+        """The velocity, the enthalpy per mass and the sound speed."""
+        per_weight = 1 / (left[0] + right[0])
+        velocity, enthalpy = (
+            (left[0] * left[k] + right[0] * right[k]) * per_weight for k in (1, 2)
+        )
+        return Fields(
+            velocity, enthalpy, ((self.gamma - 1) * (enthalpy - velocity * velocity / 2)) ** 0.5
+        )
+
+    def roe_matrix(self, average: Fields) -> tuple[tuple[Any, ...], ...]:
+        (v, enthalpy, _), gamma = average, self.gamma
+        square = v * v
+        return (
+            (0, 1, 0),
+            ((gamma - 3) / 2 * square, (3 - gamma) * v, gamma - 1),
+            (
+                (gamma - 1) / 2 * (square * v) - v * enthalpy,
+                enthalpy - (gamma - 1) * square,
+                gamma * v,
+            ),
+        )
+
+    def roe_fan(self, average: Fields, left: Fields, right: Fields) -> Fan:
+        (v, enthalpy, sound), (mass, impulse, energy) = average, right - left
+        slowness = 1 / sound
+        entropy = (self.gamma - 1) * slowness**2 * ((enthalpy - v**2) * mass + v * impulse - energy)
+        backward = (mass - entropy + (v * mass - impulse) * slowness) / 2
+        forward = mass - entropy - backward
+        first = Fields(backward, backward * (v - sound), backward * (enthalpy - v * sound))
+        last = Fields(forward, forward * (v + sound), forward * (enthalpy + v * sound))
+
+        def speeds(state: Fields, usable: Array | bool = True) -> Speeds:
+            return self.speeds(
+                self.to_primitive(state.map(partial(jnp.where, usable), Fields(1, 0, 1)))
+            )
+
+        after, before = left + first, right - last
+        whole = self.admits(after) & self.admits(before)
+        waves = (
+            Wave(v - sound, first, (speeds(left).slowest, speeds(after, whole).slowest)),
+            Wave(v, Fields(entropy, entropy * v, entropy * v**2 / 2), None),
+            Wave(v + sound, last, (speeds(before, whole).fastest, speeds(right).fastest)),
+        )
+        return Fan(waves, ~whole)
+
+    def below_floor(self, state: Fields, reference: Fields, floor: float) -> Bool[Array, "*grid"]:
+        # The set is a cone, so the scale does not matter.
+        return ~self.admits(state - floor * reference)
 
     def admits(self, state: Fields) -> Bool[Array, "*grid"]:
         density, momentum, energy = state

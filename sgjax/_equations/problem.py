@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from .._checks import TRACING_ERRORS, Condition, Number, as_floats, check_instance, enforce, finite
-from .base import AbstractEquation
+from .base import AbstractEquation, AbstractLaw
 from .boundaries import Ends, Outflow, read_boundary
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
@@ -19,9 +19,9 @@ Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 class Problem(eqx.Module, Generic[Equation]):
     """An equation on `domain = (low, high)`, with its initial and boundary conditions.
 
-    `initial` is a dict of fields, a callable of x that returns one, or a `Piecewise` of those.
-    A field of the dict may itself be a callable or a `Piecewise`. `boundary` serves both ends,
-    or is a (low, high) pair.
+    `initial` is a dict of fields (for one field, a bare value), a callable of x that returns one,
+    or a `Piecewise` of those. A field of the dict may itself be a callable or a `Piecewise`.
+    `boundary` serves both ends, or is a (low, high) pair.
     """
 
     equation: Equation
@@ -50,6 +50,10 @@ class Problem(eqx.Module, Generic[Equation]):
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
+
+    @property
+    def law(self) -> AbstractLaw:
+        return self.equation.law()
 
     def conditions(self) -> list[Condition]:
         low, high = self.domain

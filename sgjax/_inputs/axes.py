@@ -1,12 +1,14 @@
 """One germ, cut into elements of equal probability, with polynomials and a Gauss rule in each."""
 
+from dataclasses import replace
+from functools import partial
 from typing import final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from .._numerics import contract, precision
 from .rules import Recurrence, Rule, golub_welsch, polynomials, stieltjes
@@ -39,6 +41,17 @@ class Axis(eqx.Module):
         """The same polynomials with a Gauss rule of fewer points."""
         terms = Recurrence(*(each[:, :count] for each in self.recurrence))
         return Axis(self.edges, self.centres, self.widths, terms, *jax.vmap(golub_welsch)(terms))
+
+    def thinned(self, count: int, when: Bool[Array, ""]) -> "Axis":
+        """If so told, `shortened`, but padded to the same shape with points of no weight."""
+        spare = ((0, 0), (0, self.rule.points.shape[1] - count))
+        if not spare[1][1]:
+            return self
+        points, weights = self.shortened(count).rule
+        padded = Rule(jnp.pad(points, spare, mode="edge"), jnp.pad(weights, spare))
+        return replace(
+            self, rule=jax.tree.map(partial(jnp.where, when), padded, self.rule), table=None
+        )
 
     def at(
         self, germ: Float[Array, " point"], degree: int

@@ -22,7 +22,7 @@ _SMOOTH, _ROUGH = 0.08, 0.18
 _NEGLIGIBLE = 1e-4
 
 
-def minmod_slope(values: Row, theta: float) -> Float[Array, "*other cell-2"]:
+def minmod_slope(values: Row, theta: Row | float) -> Float[Array, "*other cell-2"]:
     """Generalised minmod. With theta = 2 it is the monotonised central slope."""
     change = jnp.diff(values)
     backward, forward = change[..., :-1], change[..., 1:]
@@ -63,7 +63,7 @@ def face_values(values: Cells, slope: Cells) -> tuple[Cells, Cells]:
     return (values + slope / 2)[..., :-1], (values - slope / 2)[..., 1:]
 
 
-def _monotone(slope: Row, backward: Row, forward: Row, theta: float) -> Row:
+def _monotone(slope: Row, backward: Row, forward: Row, theta: Row | float) -> Row:
     # In a uniform region all is tied. The derivative then follows `slope`, which is stable.
     most = larger(theta * smaller(backward, forward), 0)
     least = smaller(theta * larger(backward, forward), 0)

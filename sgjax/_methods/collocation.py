@@ -7,11 +7,11 @@ from typing import final
 import equinox as eqx
 
 from .._chaos.basis import Basis
-from .._chaos.ensembles import GridEnsemble
+from .._chaos.ensembles import GridEnsemble, grid_nodes
 from .._checks import Condition, Number
 from .._inputs.named import Inputs
 from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
-from .grids import GridSizes, grid_nodes, read_filter
+from .grids import GridSizes, read_filter
 
 
 @final

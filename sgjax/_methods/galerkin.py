@@ -12,7 +12,7 @@ from .._chaos.indices import count_modes
 from .._checks import Condition, Number, check_known
 from .._inputs.named import Inputs
 from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
-from .grids import GridSizes, grid_nodes, read_filter
+from .grids import GridSizes, read_filter
 
 # By the number of germs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
 _DEFAULT_DEGREES = {1: 8, 2: 4, 3: 3, 4: 2, 5: 2}
@@ -116,5 +116,4 @@ class Galerkin(AbstractMethod):
 
     def _on_grid(self, inputs: Inputs, sizes: GridSizes) -> ModalEnsemble:
         basis = Basis(sizes.axes(inputs), *self._degrees(inputs), self.filter)
-        nodes = grid_nodes(inputs, basis.axes)
-        return ModalEnsemble(inputs, nodes, basis, basis.on_grid())
+        return ModalEnsemble.on_grid(inputs, basis)

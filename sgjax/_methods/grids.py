@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from .._checks import Number, as_number, enforce, not_negative
 from .._inputs.axes import Axis
-from .._inputs.named import Inputs, Nodes
-from .._inputs.rules import Rule
+from .._inputs.named import Inputs
 
 
 class GridSizes(NamedTuple):
@@ -34,10 +33,6 @@ class GridSizes(NamedTuple):
         by_identity = {id(germ): germ for germ in germs}
         axis = functools.cache(lambda key, *sizes: by_identity[key].axis(*sizes))
         return tuple(map(axis, map(id, germs), *self))
-
-
-def grid_nodes(inputs: Inputs, axes: tuple[Axis, ...]) -> Nodes:
-    return inputs.tensor_nodes([Rule(axis.germs, axis.rule.weights) for axis in axes])
 
 
 def read_filter(strength: Number | None, subject: str) -> Number | None:

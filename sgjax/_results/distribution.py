@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractPolynomials
-from .._numerics import divide, larger
-from .quantity import Quantity, by_entry
+from .._numerics import divide
+from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered, smoothness
 
 Values = Float[Array, " sample"]
@@ -54,7 +54,13 @@ def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extr
     """Apply `of(values, *extra)` at each entry of the quantity."""
     ensemble, shape = quantity.ensemble, quantity.stored.shape[1:]
     if not isinstance(ensemble, AbstractPolynomials):
-        return quantity.marked(by_entry(of, ensemble.blocks, shape, quantity.stored, *extra))
+
+        def bounded(values: Values, *extra: Array) -> Array:
+            return of(
+                values if quantity.bounds is None else confine(values, quantity.bounds), *extra
+            )
+
+        return quantity.marked(by_entry(bounded, ensemble.blocks, shape, quantity.stored, *extra))
     basis, local = filtered(quantity)
     samples = samples if basis.axes else 1
     germs = ensemble.inputs.germs_at(jnp.asarray(_even_scores(samples, len(basis.axes))))
@@ -64,14 +70,14 @@ def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extr
         local: Array, trust: Array, bounds: tuple[Array, Array, Array], *extra: Array
     ) -> Array:
         # A polynomial overshoots at a jump, so there it is cut to the values at the nodes.
-        floor, least, greatest = bounds
+        limits, least, greatest = bounds
         values = probe.read(local)
         cut = jnp.clip(values, least, greatest)
         values = cut + jnp.where(may_pass, trust[probe.elements], 0) * (values - cut)
-        return of(larger(values, floor), *extra)
+        return of(confine(values, limits), *extra)
 
     nodes = quantity.at_nodes()
-    bounds = quantity.floor(), nodes.min(axis=0), nodes.max(axis=0)
+    bounds = quantity.limits(), nodes.min(axis=0), nodes.max(axis=0)
     trust = smoothness(quantity)
     return quantity.marked(
         by_entry(guarded, probe.cost(local), shape, local, trust, bounds, *extra)

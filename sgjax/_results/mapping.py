@@ -70,7 +70,7 @@ class Leading(NamedTuple):
                 "The function of the state needed a plain value, but JAX traces it over the nodes. "
                 "Use jax.numpy instead of math or numpy, and jnp.where instead of `if`."
             ) from error
-        nodal = Quantity(some.ensemble, values, None, positive=False)
+        nodal = Quantity(some.ensemble, values, None, None, positive=False)
         return replace(nodal, stored=self.map(_expanded, [nodal])) if modal else nodal
 
 

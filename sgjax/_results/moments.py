@@ -13,6 +13,10 @@ def coefficients(quantity: Quantity) -> Float[Array, "mode *rest"]:
     return global_coefficients(quantity.polynomials()[1], quantity.mean())
 
 
+def element_means(quantity: Quantity) -> Float[Array, "element *rest"]:
+    return quantity.polynomials()[1][:, 0]
+
+
 def covariance(first: Quantity, second: Quantity) -> Float[Array, "..."]:
     weights, terms = first.ensemble.deviations(first.stored)
     product = contract(

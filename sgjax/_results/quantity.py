@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from .._chaos.basis import Basis, Local
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._chaos.spaces import AtNodes, Stored
-from .._numerics import precision, root, round_off
+from .._numerics import larger, precision, root, round_off, smaller
 
 # Between its nodes, a positive quantity stays above this share of its least value at them.
 _FLOOR = 1e-3
@@ -25,6 +25,7 @@ class Quantity(eqx.Module):
     stored: Stored
     # A variance up to this is the basis's own doing.
     noise: Float[Array, "*rest"] | None
+    bounds: Float[Array, "2"] | None
     positive: bool = eqx.field(static=True)
 
     def mean(self) -> Float[Array, "*rest"]:
@@ -59,10 +60,16 @@ class Quantity(eqx.Module):
         least = jnp.where(values > 0, values, abs(self.mean())).min(axis=0)
         return jnp.where(values <= 0, least, values)
 
-    def floor(self) -> Float[Array, "*rest"]:
+    def limits(self) -> Float[Array, "2 *rest"]:
+        """What no realisation passes, however its polynomial oscillates."""
+        low, high = (-jnp.inf, jnp.inf) if self.bounds is None else self.bounds
         if self.positive:
-            return _FLOOR * self.at_nodes().min(axis=0)
-        return jnp.full(self.stored.shape[1:], -jnp.inf)
+            low = _FLOOR * self.at_nodes().min(axis=0)
+        return jnp.stack([jnp.full(self.stored.shape[1:], each, float) for each in (low, high)])
+
+
+def confine(values: Array, limits: Array) -> Array:
+    return smaller(larger(values, limits[0]), limits[1])
 
 
 def by_entry(

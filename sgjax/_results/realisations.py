@@ -11,8 +11,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._chaos.ensembles import AbstractPolynomials
 from .._checks import Condition, as_floats, check_known, enforce
 from .._inputs.named import Inputs
-from .._numerics import larger, precision
-from .quantity import Quantity, by_entry
+from .._numerics import precision
+from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered
 
 
@@ -79,7 +79,7 @@ def _at_germs(quantity: Quantity, germs: list[Array], count: int) -> Float[Array
     basis, local = filtered(quantity)
     probe = basis.probe(germs, count)
     values = by_entry(probe.read, probe.cost(local), local.shape[2:], local)
-    return quantity.marked(larger(values, quantity.floor()))
+    return quantity.marked(confine(values, quantity.limits()))
 
 
 def _within_support(inputs: Inputs, values: dict[str, Array]) -> list[Condition]:

@@ -11,7 +11,17 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
-from .._checks import MAX_BYTES, Condition, as_count, as_floats, as_key, check_known, enforce
+from .._checks import (
+    MAX_BYTES,
+    Condition,
+    as_count,
+    as_floats,
+    as_key,
+    as_number,
+    check_known,
+    enforce,
+    not_negative,
+)
 from .._time.status import Status
 from . import distribution, moments, realisations
 from .mapping import Leading, StateFunction
@@ -49,6 +59,7 @@ class Solution(eqx.Module):
     _centres: Float[Array, " cell"]
     _fields: dict[str, Float[Array, "*time dof cell"]]
     _noise: dict[str, Float[Array, " cell"]]
+    _bounds: dict[str, Float[Array, "2"]]
     _positive: tuple[str, ...] = eqx.field(static=True)
 
     @property
@@ -188,6 +199,23 @@ class Solution(eqx.Module):
         centres = jnp.expand_dims(self._centres, range(self.steps.ndim, self.times.ndim))
         return replace(found, _centres=centres, _subject=field.capitalize())
 
+    def sonic(self, speed: Field, *, tolerance: float = 0.0) -> Bool[Array, "*time element face"]:
+        """The inner faces at which an element's mean of a wave speed rises through zero.
+
+        This is the indicator of Tryoen, Le Maitre, Ndjinga and Ern. `speed` is "u" for Burgers, and
+        for Euler a function such as the velocity less the sound speed. A mean within `tolerance`
+        of zero counts as either sign. It can miss a sonic point, so `Roe` does not rely on it.
+        """
+        self._need_polynomials("sonic")
+        enforce(not_negative("tolerance", margin := as_number(tolerance, "tolerance")))
+        quantity = self._quantity(speed)
+        if self._shape(quantity) != self._centres.shape[-1:]:
+            raise ValueError(
+                f"speed must have a value in each cell, but has shape {self._shape(quantity)}."
+            )
+        means = self._leading.map(moments.element_means, [quantity])
+        return (means[..., :-1] < margin) & (means[..., 1:] > -margin)
+
     def _need_polynomials(self, member: str, instead: str = "") -> None:
         if is_sampled(self):
             raise ValueError(
@@ -204,7 +232,9 @@ class Solution(eqx.Module):
             raise TypeError(f"field must be a name or a function of the state, but is {field!r}.")
         check_known(field, self._fields, "field")
         stored, noise = self._fields[field], self._noise.get(field)
-        return Quantity(self._ensemble, stored, noise, field in self._positive)
+        return Quantity(
+            self._ensemble, stored, noise, self._bounds.get(field), field in self._positive
+        )
 
     @property
     def _leading(self) -> Leading:
@@ -224,6 +254,10 @@ def at_output(solution: Solution, index: tuple[int, ...]) -> Solution:
     """The solution at one of its output times."""
     fields = {name: field[index] for name, field in solution._fields.items()}
     return replace(solution, times=solution.times[index], _fields=fields)
+
+
+def field_names(solution: Solution) -> tuple[str, ...]:
+    return tuple(solution._fields)
 
 
 def is_sampled(solution: Solution) -> bool:

@@ -5,21 +5,21 @@
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
-from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int
 
 from .._chaos.spaces import ModalSpace
-from .._equations.base import AbstractConservationLaw
+from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
 from .._mesh.averages import initial_averages
-from .._mesh.grid import difference, pad
+from .._mesh.grid import Grid, difference, pad
 from .._numerics import larger, smaller
-from .system import System
+from .system import System, padded_primitive
 
 # A node keeps at least this fraction of the mean's density and internal energy.
 _FLOOR = 1e-3
@@ -37,32 +37,36 @@ _OVER_RELAXATION, _NUDGES = 1.5, 3
 ModeLimiter = Callable[[Fields], tuple[Fields, Fields, Int[Array, ""] | int]]
 
 
-def mode_limiter(system: System) -> ModeLimiter:
-    """A pytree that changes each cell's polynomial, but not its mean, to make nodes admissible."""
-    space, equation = system.space, system.any_problem().equation
-    if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1:
-        return Partial(lambda space, state: (state, state.map(space.evaluate), 0), space)
+def least_cap(system: System) -> Float[Array, ""]:
+    """What `mode_limiter` needs of the initial data."""
     initial = system.at_nodes(lambda problem: initial_averages(problem, system.grid)[0])
-    least_cap = _CAP_OVER_INITIAL * equation.agitation(initial).max()
-    return Partial(_limit_modes, space, equation, least_cap)
+    return _CAP_OVER_INITIAL * system.any_problem().law.agitation(initial).max()
+
+
+def mode_limiter(system: System, least_cap: Float[Array, ""]) -> ModeLimiter:
+    """Changes each cell's polynomial, but not its mean, until all its nodes are admissible."""
+    space, law = system.space, system.any_problem().law
+    if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1 or not law.is_constrained:
+        return lambda state: (state, state.map(space.evaluate), 0)
+    return partial(_limit_modes, space, law, least_cap)
 
 
 def _limit_modes(
-    space: ModalSpace, equation: AbstractConservationLaw, least_cap: Array, state: Fields
+    space: ModalSpace, law: AbstractLaw, least_cap: Array, state: Fields
 ) -> tuple[Fields, Fields, Int[Array, ""]]:
     values, mean = state.map(space.evaluate), state.map(space.centre)
-    cap = larger(_CAP_OVER_MEAN * equation.agitation(mean), least_cap)
+    cap = larger(_CAP_OVER_MEAN * law.agitation(mean), least_cap)
 
     def repair(unlimited: tuple[Fields, Fields, Array]) -> tuple[Fields, Fields, Array]:
         # An inadmissible mean is beyond repair, and is left for the time loop to report.
-        acts = needed & equation.admits(mean)[0]
-        limited = _draw_in(space, equation, unlimited[0], cap, acts)
+        acts = needed & law.admits(mean)[0]
+        limited = _draw_in(space, law, unlimited[0], cap, acts)
         return limited, limited.map(space.evaluate), jnp.sum(acts)
 
     @stage
     def offending_cells() -> Bool[Array, " cell"]:
-        too_fast = equation.agitation_overshoot(mean, values - mean, cap) > 1
-        return (too_fast | below_floor(equation, values, mean)).any(axis=0)
+        too_fast = law.agitation_overshoot(mean, values - mean, cap) > 1
+        return (too_fast | below_floor(law, values, mean)).any(axis=0)
 
     needed = offending_cells()
     return repair_if(needed, repair, (state, values, jnp.zeros((), int)))
@@ -70,7 +74,7 @@ def _limit_modes(
 
 def _draw_in(
     space: ModalSpace,
-    equation: AbstractConservationLaw,
+    law: AbstractLaw,
     state: Fields,
     cap: Float[Array, "1 cell"],
     acts: Bool[Array, " cell"],
@@ -81,8 +85,8 @@ def _draw_in(
     def excess(departure: Fields) -> Float[Array, "node cell"]:
         """The share of each node's departure from the mean that is too much."""
         overshoot = larger(
-            equation.overshoot(mean, departure) / (1 - _FLOOR),
-            equation.agitation_overshoot(mean, departure, cap),
+            law.overshoot(mean, departure) / (1 - _FLOOR),
+            law.agitation_overshoot(mean, departure, cap),
         )
         return jnp.where(acts, 1 - 1 / larger(overshoot, 1), 0)
 
@@ -99,47 +103,41 @@ def _draw_in(
     departure = state.map(space.evaluate) - mean
     factor = 1 - excess(departure).max(axis=0)
     # In a very cold, fast gas the floor is lost in round-off, and only the mean is safe.
-    lost = acts & ~equation.admits(mean + factor * departure).all(axis=0)
+    lost = acts & ~law.admits(mean + factor * departure).all(axis=0)
     return state.map(space.shrink, jnp.where(lost, 0, factor))
 
 
 def limit_fluxes(
-    problem: Problem[AbstractConservationLaw],
-    state: Fields,
-    primitive: Fields,
-    flux: Fields,
-    ratio: Float[Array, ""],
+    problem: Problem, state: Fields, flux: Fields, grid: Grid, ratio: Float[Array, ""]
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
     They are a blend with Rusanov's, whose update is admissible up to a Courant number of 1.
-    `primitive` has one ghost cell, and `ratio` is dt/dx.
+    `ratio` is dt/dx.
     """
-    equation = problem.equation
-    safe_flux = _rusanov_flux(equation, primitive)
+    law = problem.law
+    primitive = padded_primitive(problem, state, 1)
+    safe_flux = _rusanov_flux(law.at(grid.faces, grid.spacing), primitive)
 
     @stage
     def divisor() -> Float[Array, " cell"]:
         safe = state - ratio * difference(safe_flux)
         # The update is the mean of two states, each of which takes one face's extra flux twice.
         extra = 2 * ratio * (flux - safe_flux)
-        from_left = equation.overshoot(safe, extra[..., :-1])
-        from_right = equation.overshoot(safe, -1 * extra[..., 1:])
+        from_left = law.overshoot(safe, extra[..., :-1])
+        from_right = law.overshoot(safe, -1 * extra[..., 1:])
         return larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1)
 
     by_cell = pad(divisor(), problem.boundary, 1)
     return safe_flux + (flux - safe_flux) / larger(by_cell[:-1], by_cell[1:]), by_cell[1:-1] > 1
 
 
-def below_floor(
-    equation: AbstractConservationLaw, state: Fields, reference: Fields
-) -> Bool[Array, "*grid"]:
-    return ~equation.admits(state - _FLOOR * reference)
+def below_floor(law: AbstractLaw, state: Fields, reference: Fields) -> Bool[Array, "*grid"]:
+    return law.below_floor(state, reference, _FLOOR)
 
 
 @stage
-def _rusanov_flux(equation: AbstractConservationLaw, primitive: Fields) -> Fields:
-    slowest, fastest = equation.speeds(primitive)
-    speed, flux = larger(fastest, -slowest), equation.flux(primitive)
-    jump = difference(equation.to_conserved(primitive))
-    return (flux[..., :-1] + flux[..., 1:] - larger(speed[..., :-1], speed[..., 1:]) * jump) / 2
+def _rusanov_flux(law: AbstractLaw, primitive: Fields) -> Fields:
+    left, right = law.sides(primitive[..., :-1], primitive[..., 1:])
+    speed = larger(larger(left.fastest, right.fastest), -smaller(left.slowest, right.slowest))
+    return (left.flux + right.flux - speed * (right.state - left.state)) / 2

@@ -1,15 +1,14 @@
 """What `solve` asks of a scheme."""
 
 import abc
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 from jaxtyping import Array
 
 from .._checks import Condition, Number, above, as_number, enforce
 from .._equations.fields import Fields
-from .._time.loop import Stepper, Survey
+from .._time.loop import Step, Stepper, Survey
 from .system import System
 
 # Schemes may reach this many cells beyond an end, so no grid is smaller.
@@ -19,6 +18,10 @@ MOST_GHOSTS = 3
 class AbstractScheme(eqx.Module):
     cfl: eqx.AbstractVar[Number]
     dt: eqx.AbstractVar[Number | None]
+    # Whether a Galerkin space must also offer the Gauss rule of degree + 1 points.
+    uses_gauss_points: ClassVar[bool] = False
+    # Whether most of a step's work is in `survey`, instead of in `advance`.
+    works_in_survey: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
@@ -28,9 +31,9 @@ class AbstractScheme(eqx.Module):
         cfl = Condition("cfl", "above 0 and at most 1 to be stable", self.cfl, stable)
         return [cfl] if self.dt is None else [above("dt", self.dt, 0)]
 
-    def working_numbers(self, nodes: int, modes: int, cells: int) -> int:
+    def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         """Roughly how many numbers the scheme keeps in memory."""
-        return 32 * nodes * cells
+        return 11 * fields * nodes * cells
 
     @abc.abstractmethod
     def prepare(self, system: System) -> Any:
@@ -43,16 +46,20 @@ class AbstractScheme(eqx.Module):
         """The scheme on all of a system's elements, which meet only in the time step."""
         prepared = system.by_element(self.prepare)
 
-        def survey(element: System, prepared: Any, state: Fields) -> Survey:
-            return self.bind(element, prepared).survey(state)
+        def survey(state: Fields, time: Array) -> Survey:
+            def on(element: System, ready: Any, own: Fields) -> Survey:
+                return self.bind(element, ready).survey(own, time)
 
-        def advance(survey: Survey, dt: Array, step: Array) -> tuple[Fields, Array | int]:
-            def on(element: System, prepared: Any, own: Survey) -> tuple[Fields, Array | int]:
-                return self.bind(element, prepared).advance(own, dt, step)
+            return system.by_element(on, prepared, state, heavy=self.works_in_survey)
 
-            return system.by_element(on, prepared, survey)
+        def advance(survey: Survey, step: Step) -> tuple[Fields, Array | int]:
+            def on(element: System, ready: Any, own: Survey) -> tuple[Fields, Array | int]:
+                return self.bind(element, ready).advance(own, step)
 
-        return Stepper(partial(system.by_element, survey, prepared), advance)
+            return system.by_element(on, prepared, survey, heavy=not self.works_in_survey)
+
+        # A source can set a still state in motion, which no wave speed foretells.
+        return Stepper(survey, advance, system.grid.cells * system.any_problem().law.has_source)
 
 
 def read_step(

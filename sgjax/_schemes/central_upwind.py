@@ -1,22 +1,23 @@
 """The semi-discrete central-upwind scheme of Kurganov, Noelle and Petrova."""
 
-from typing import NamedTuple, final
+from functools import partial
+from typing import final
 
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from .._checks import Number
-from .._equations.base import AbstractConservationLaw, Values
+from .._equations.base import central_upwind_flux
 from .._equations.fields import Fields
+from .._equations.problem import Problem
 from .._fusion import stage
-from .._mesh.grid import trim
+from .._mesh.grid import Grid, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope, settle_ties
-from .._numerics import divide, larger, smaller
-from .._time.loop import Stepper, Survey
+from .._time.loop import Step, Stepper, Survey
 from .._time.runge_kutta import ssp_rk3
-from .admissibility import ModeLimiter, mode_limiter
+from .admissibility import least_cap
 from .base import AbstractScheme, read_step
 from .system import System
-from .unsplit import conservative_step, node_survey
+from .unsplit import Stepped, conservative_step, node_survey
 
 # The generalised minmod's parameter in Chertock, Jin and Kurganov.
 THETA = 1.3
@@ -36,46 +37,41 @@ class CentralUpwind(AbstractScheme):
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)
 
-    def prepare(self, system: System) -> ModeLimiter:
-        return mode_limiter(system)
+    def prepare(self, system: System) -> Float[Array, ""]:
+        return least_cap(system)
 
-    def bind(self, system: System, prepared: ModeLimiter) -> Stepper:
+    def bind(self, system: System, prepared: Float[Array, ""]) -> Stepper:
         survey_nodes = node_survey(system, prepared)
 
-        def advance(survey: Survey, dt: Array, _: Array) -> tuple[Fields, Int[Array, ""]]:
-            def euler_step(state: Fields) -> tuple[Fields, Int[Array, ""]]:
-                current = survey_nodes(state)
-                state, limited = conservative_step(system, _face_flux, current, dt)
-                return state, limited + current.limited
+        def advance(survey: Survey, step: Step) -> Stepped:
+            def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array]:
+                current, rates = survey_nodes(*now), partial(_rates, system.grid, now[1])
+                state, limited = conservative_step(system, rates, current, step.dt)
+                return (state, now[1] + step.dt), limited + current.limited
 
-            return ssp_rk3(euler_step, survey.state)
+            (state, _), limited = ssp_rk3(euler_step, (survey.state, step.time))
+            return state, limited
 
         return Stepper(survey_nodes, advance)
 
 
-class Face(NamedTuple):
-    """One side of each face."""
+def _rates(
+    grid: Grid, time: Array, problem: Problem, padded: Fields
+) -> tuple[Fields, Fields | None]:
+    law = problem.law.at(pad(grid.centres, problem.boundary, 1), grid.spacing)
+    stencil, cells = trim(padded, 1), trim(padded, 2)
 
-    state: Fields
-    flux: Fields
-    slowest: Values
-    fastest: Values
+    @stage
+    def slopes() -> Fields:
+        return settle_ties(stencil.map(minmod_slope, law.steepness(stencil, THETA)), stencil)
 
+    slope = slopes()
 
-def central_upwind_flux(left: Face, right: Face) -> Fields:
-    rightward = larger(larger(left.fastest, right.fastest), 0)
-    leftward = smaller(smaller(right.slowest, left.slowest), 0)
-    # Both speeds vanish only where nothing moves, and there the two fluxes agree.
-    share = divide(leftward, rightward - leftward, otherwise=0)
-    return left.flux + share * (left.flux - right.flux + rightward * (right.state - left.state))
+    @stage
+    def flux() -> Fields:
+        below, above = cells[..., :-1], cells[..., 1:]
+        left, right = face_values(cells, slope)
+        edges = law.admissible_edge(left, below, above), law.admissible_edge(right, above, below)
+        return central_upwind_flux(*law.at(grid.faces, grid.spacing).sides(*edges))
 
-
-def _face_flux(equation: AbstractConservationLaw, padded: Fields, _: Float[Array, ""]) -> Fields:
-    cells = trim(padded, 1)
-    slope = stage(lambda: settle_ties(cells.map(minmod_slope, THETA), cells))()
-
-    def side(primitive: Fields) -> Face:
-        state, flux = equation.to_conserved(primitive), equation.flux(primitive)
-        return Face(state, flux, *equation.speeds(primitive))
-
-    return stage(lambda: central_upwind_flux(*map(side, face_values(trim(padded, 2), slope))))()
+    return flux(), trim(law.source(cells, time), 1) if law.has_source else None

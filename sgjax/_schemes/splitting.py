@@ -18,6 +18,7 @@ from jaxtyping import Array, Float
 
 from .._chaos.spaces import AbstractSpace, Division, ModalSpace
 from .._checks import Number
+from .._equations.base import Face, central_upwind_flux
 from .._equations.boundaries import Ends, Wall
 from .._equations.euler import Euler
 from .._equations.fields import Fields
@@ -25,11 +26,11 @@ from .._fusion import stage
 from .._mesh.grid import Cells, difference, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope
 from .._numerics import divide, larger, root
-from .._time.loop import Stepper, Survey
+from .._time.loop import Step, Stepper, Survey
 from .._time.runge_kutta import ssp_rk3
-from .admissibility import ModeLimiter, mode_limiter
+from .admissibility import ModeLimiter, least_cap, mode_limiter
 from .base import AbstractScheme, read_step
-from .central_upwind import THETA, Face, central_upwind_flux
+from .central_upwind import THETA
 from .system import System
 
 Field: TypeAlias = Float[Array, "dof cell"]
@@ -56,34 +57,34 @@ class Splitting(AbstractScheme):
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)
 
-    def working_numbers(self, nodes: int, modes: int, cells: int) -> int:
+    def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         triple_products = (nodes + modes) * modes**2
         return (32 * nodes + 6 * modes**2) * cells + triple_products
 
     def prepare(self, system: System) -> "_Prepared":
         gamma = system.space.expand(system.at_nodes(lambda problem: problem.equation.gamma))
-        return _Prepared(gamma, system.space.divider(), mode_limiter(system))
+        return _Prepared(gamma, system.space.divider(), least_cap(system))
 
     def bind(self, system: System, prepared: "_Prepared") -> Stepper:
-        gamma, divider, limit_modes = prepared
+        gamma, divider, cap = prepared
         parts = _Parts(system.space, divider, gamma, system.any_problem().boundary)
 
-        def advance(survey: Survey, dt: Array, step: Array) -> tuple[Fields, int]:
+        def advance(survey: Survey, step: Step) -> tuple[Fields, int]:
             spacing = system.grid.spacing
-            a = jnp.where(step % 2 == 0, 1, -1) * jnp.max(survey.rate) * spacing
-            return parts.strang_step(survey.state, a, dt / spacing), 0
+            a = jnp.where(step.number % 2 == 0, 1, -1) * jnp.max(survey.rate) * spacing
+            return parts.strang_step(survey.state, a, step.dt / spacing), 0
 
-        return Stepper(partial(_survey, system, limit_modes, gamma), advance)
+        return Stepper(partial(_survey, system, mode_limiter(system, cap), gamma), advance)
 
 
 class _Prepared(NamedTuple):
     gamma: Float[Array, " dof"]
     divider: Callable[[Sides], Division]
-    limit_modes: ModeLimiter
+    least_cap: Float[Array, ""]
 
 
 def _survey(
-    system: System, limit_modes: ModeLimiter, gamma: Float[Array, " dof"], state: Fields
+    system: System, limit_modes: ModeLimiter, gamma: Float[Array, " dof"], state: Fields, _: Array
 ) -> Survey:
     space = system.space
     gamma = space.centre(gamma)[:, None]
@@ -93,9 +94,9 @@ def _survey(
     speed = larger(abs(velocity) + sound, larger(gamma, 3 - gamma) * abs(velocity))
     usable = (density > 0) & (sound > 0) & (speed < jnp.inf)
     rate = jnp.where(usable, speed / system.grid.spacing, jnp.inf)
-    admitted = system.any_problem().equation.admits(state.map(space.evaluate))
+    admitted = system.any_problem().law.admits(state.map(space.evaluate))
     # Only outputs use these values: a velocity needs a positive density.
-    _, values, _ = limit_modes(state)
+    values = limit_modes(state)[1]
     return Survey(state, values, rate, inadmissible=jnp.sum(~admitted))
 
 

@@ -8,10 +8,15 @@ import jax
 from jaxtyping import Array
 
 from .._chaos.spaces import AbstractSpace
+from .._equations.fields import Fields
 from .._equations.problem import Model, Problem, build
-from .._mesh.grid import Grid
+from .._fusion import stage
+from .._mesh.grid import Grid, pad
 
 Result = TypeVar("Result")
+
+# So many nodes times cells of a step's arrays fit in a CPU's cache.
+_CACHED_VALUES = 2**14
 
 
 class System(eqx.Module):
@@ -32,12 +37,26 @@ class System(eqx.Module):
         nodes = self.space.nodes
         return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, *arrays)
 
-    def by_element(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Call `function(system, *arguments)` for each element. A scheme sees only one."""
-        return self.space.by_element(
-            lambda space, *own: function(System(self.model, space, self.grid), *own), *arguments
-        )
+    def by_element(
+        self, function: Callable[..., Result], *arguments: Any, heavy: bool = False
+    ) -> Result:
+        """Call `function(system, *arguments)` for each element. A scheme sees only one.
+
+        A `heavy` function, which passes over its arrays many times, gets a cacheful at a time.
+        """
+
+        def on(space: AbstractSpace, *own: Any) -> Result:
+            return function(System(self.model, space, self.grid), *own)
+
+        most_nodes = _CACHED_VALUES // self.grid.cells if heavy else None
+        return self.space.by_element(on, most_nodes, *arguments)
 
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""
         return build(self.model, self.space.nodes.first())
+
+
+@stage
+def padded_primitive(problem: Problem, state: Fields, ghosts: int) -> Fields:
+    law = problem.law
+    return law.to_primitive(state).map(pad, problem.boundary, ghosts, Fields(*law.parity))

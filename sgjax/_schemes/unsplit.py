@@ -6,27 +6,30 @@ from functools import partial
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from .._checks import Number
-from .._equations.base import AbstractConservationLaw, Values
+from .._equations.base import Values
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
-from .._mesh.grid import difference, pad, trim
+from .._mesh.grid import Grid, difference, trim
 from .._time.loop import Survey
-from .admissibility import ModeLimiter, below_floor, limit_fluxes
+from .admissibility import below_floor, limit_fluxes, mode_limiter
 from .base import MOST_GHOSTS
-from .system import System
+from .system import System, padded_primitive
 
-# From the primitive state with MOST_GHOSTS ghost cells, and dt/dx, to the flux at every face.
-FaceFlux = Callable[[AbstractConservationLaw, Fields, Float[Array, ""]], Fields]
+# From a node's problem, and its primitive state with MOST_GHOSTS ghost cells, to the flux at
+# every face and the source in every cell, if there is one.
+Rates = Callable[[Problem, Fields], tuple[Fields, Fields | None]]
+Stepped = tuple[Fields, Int[Array, ""]]
 
 
-def node_survey(system: System, limit_modes: ModeLimiter) -> Callable[[Fields], Survey]:
-    def at_node(problem: Problem[AbstractConservationLaw], value: Fields) -> tuple[Fields, Values]:
-        primitive = _padded_primitive(problem, value)
-        return primitive, _signal_rate(problem.equation, primitive, system.grid.spacing)
+def node_survey(system: System, least_cap: Float[Array, ""]) -> Callable[[Fields, Array], Survey]:
+    limit_modes = mode_limiter(system, least_cap)
 
-    def survey(state: Fields) -> Survey:
+    def survey(state: Fields, time: Float[Array, ""]) -> Survey:
+        def at_node(problem: Problem, value: Fields) -> tuple[Fields, Values]:
+            primitive = padded_primitive(problem, value, MOST_GHOSTS)
+            return primitive, _signal_rate(problem, primitive, system.grid, time)
+
         state, values, limited = limit_modes(state)
         primitive, rate = system.at_nodes(at_node, values)
         return Survey(state, values, rate, limited, work=primitive)
@@ -35,48 +38,46 @@ def node_survey(system: System, limit_modes: ModeLimiter) -> Callable[[Fields], 
 
 
 def conservative_step(
-    system: System, face_flux: FaceFlux, survey: Survey, dt: Float[Array, ""]
-) -> tuple[Fields, Int[Array, ""]]:
-    """A forward Euler step with these fluxes, and the number of cells where they were limited."""
-    space, ratio = system.space, dt / system.grid.spacing
+    system: System, rates: Rates, survey: Survey, dt: Float[Array, ""]
+) -> Stepped:
+    """A forward Euler step with these rates, and the number of cells where fluxes were limited."""
+    flux, source = system.at_nodes(rates, survey.work)
+    start = survey.state if source is None else survey.state + dt * source.map(system.space.project)
+    state = start - dt / system.grid.spacing * difference(flux).map(system.space.project)
+    return keep_means_admissible(system, survey, dt, start, lambda: flux, state)
 
-    def updated(flux: Fields) -> Fields:
-        return survey.state - ratio * difference(flux).map(space.project)
 
-    flux = system.at_nodes(
-        lambda problem, primitive: face_flux(problem.equation, primitive, ratio), survey.work
-    )
-    state = updated(flux)
-    equation = system.any_problem().equation
+def keep_means_admissible(
+    system: System,
+    survey: Survey,
+    dt: Float[Array, ""],
+    start: Fields,
+    flux_at_nodes: Callable[[], Fields],
+    state: Fields,
+) -> Stepped:
+    """Where a flux took `start` to an inadmissible mean `state`, take the step again, limited."""
+    space, law, ratio = system.space, system.any_problem().law, dt / system.grid.spacing
+    if not law.is_constrained:
+        return state, jnp.zeros((), int)
     means = state.map(space.centre), survey.state.map(space.centre)
 
-    def repair(unlimited: tuple[Fields, Array]) -> tuple[Fields, Array]:
-        primitive = trim(survey.work, MOST_GHOSTS - 1)
-        blended, limited = system.at_nodes(
-            partial(limit_fluxes, ratio=ratio), survey.values, primitive, flux
-        )
-        troubled = below_floor(equation, *means).any(axis=-1, keepdims=True)
-        state = updated(blended).map(partial(jnp.where, troubled), unlimited[0])
-        return state, jnp.sum((troubled & limited).any(axis=0))
+    def repair(unlimited: Stepped) -> Stepped:
+        limit = partial(limit_fluxes, grid=system.grid, ratio=ratio)
+        blended, limited = system.at_nodes(limit, survey.state.map(space.evaluate), flux_at_nodes())
+        troubled = below_floor(law, *means).any(axis=-1, keepdims=True)
+        safe = start - ratio * difference(blended).map(space.project)
+        count = jnp.sum((troubled & limited).any(axis=0))
+        return safe.map(partial(jnp.where, troubled), unlimited[0]), count
 
     # In a stage of its own, the reduction over nodes is vectorised.
-    needed = stage(lambda: below_floor(equation, *means).any(axis=0))()
+    needed = stage(lambda: below_floor(law, *means).any(axis=0))()
     return repair_if(needed, repair, (state, jnp.zeros((), int)))
 
 
 @stage
-def _padded_primitive(problem: Problem[AbstractConservationLaw], value: Fields) -> Fields:
-    equation = problem.equation
-    parity = Fields(*equation.parity)
-    return equation.to_primitive(value).map(pad, problem.boundary, MOST_GHOSTS, parity)
-
-
-@stage
-def _signal_rate(equation: AbstractConservationLaw, padded: Fields, spacing: Number) -> Values:
-    primitive = trim(padded, MOST_GHOSTS)
-    slowest, fastest = equation.speeds(primitive)
-    rate = jnp.maximum(fastest, -slowest) * (1 / spacing)
-    usable = rate < jnp.inf
-    for index in equation.positive:
-        usable &= primitive[index] > 0
-    return jnp.where(usable, rate, jnp.inf)
+def _signal_rate(problem: Problem, padded: Fields, grid: Grid, time: Float[Array, ""]) -> Values:
+    law = problem.law.at(grid.centres, grid.spacing)
+    rate = law.signal_speed(trim(padded, MOST_GHOSTS - 1), grid.faces) * (1 / grid.spacing)
+    if law.has_source:
+        rate += law.stiffness(trim(padded, MOST_GHOSTS), time)
+    return jnp.where(rate < jnp.inf, rate, jnp.inf)

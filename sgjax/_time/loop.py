@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from .._checks import Number
 from .._equations.fields import Fields
-from .._numerics import divide
+from .._numerics import divide, larger
 from .progress import show_progress
 from .status import Code, Status
 
@@ -36,12 +36,21 @@ class Survey(NamedTuple):
     work: Any = None
 
 
+class Step(NamedTuple):
+    time: Float[Array, ""]
+    dt: Float[Array, ""]
+    number: Int[Array, ""]
+
+
 class Stepper(NamedTuple):
     """A scheme, bound to its problem."""
 
-    survey: Callable[[Fields], Survey]
-    # From a survey, dt and the step's number to the next state, and the limiter's count.
-    advance: Callable[[Survey, Array, Array], tuple[Fields, Int[Array, ""] | int]]
+    # Of a state at a time.
+    survey: Callable[[Fields, Array], Survey]
+    # The next state, and the limiter's count.
+    advance: Callable[[Survey, Step], tuple[Fields, Int[Array, ""] | int]]
+    # A run takes at least this many steps, however slow its waves, unless dt is fixed.
+    fewest_steps: int = 0
 
 
 class Control(NamedTuple):
@@ -87,9 +96,12 @@ def march(
     checkpoints = min(_MOST_CHECKPOINTS // len(times), _CHECKPOINT_BYTES // state_bytes)
 
     def step_towards(target: Array, run: _Run) -> _Run:
-        survey = stepper.survey(run.state)
-        dt, lands, stable = _next_step(control, jnp.max(survey.rate), target - run.time)
-        state, limited = stepper.advance(survey, dt, run.steps)
+        survey = stepper.survey(run.state, run.time)
+        rate = jnp.max(survey.rate)
+        if stepper.fewest_steps and control.dt is None:
+            rate = larger(rate, control.cfl * divide(stepper.fewest_steps, times[-1], otherwise=0))
+        dt, lands, stable = _next_step(control, rate, target - run.time)
+        state, limited = stepper.advance(survey, Step(run.time, dt, run.steps))
         time = jnp.where(lands, target, run.time + dt)
         if control.progress:
             shares = jnp.array([run.time, jnp.where(stable, time, run.time)]) / times[-1]
@@ -118,7 +130,7 @@ def march(
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )
-        survey = stepper.survey(run.state)
+        survey = stepper.survey(run.state, run.time)
         status = _diagnose(run, survey, valid, target, centres)
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok, 1, jnp.nan)

@@ -29,7 +29,8 @@ class Code(enum.IntEnum):
 
 _REMEDY = (
     "Use the default scheme under Collocation, which is the most robust, and float64 for extreme "
-    "ratios or Mach numbers; or lower cfl, or narrow the inputs."
+    "ratios or Mach numbers; or lower cfl, or narrow the inputs. A ConservationLaw stays "
+    "admissible only if a subclass gives its margins."
 )
 _EXPLANATIONS = {
     Code.INVALID_INPUT: (
@@ -38,7 +39,8 @@ _EXPLANATIONS = {
     ),
     Code.NON_FINITE: "The solution stopped being finite {where}. " + _REMEDY,
     Code.INADMISSIBLE: (
-        "The state became inadmissible (a density or pressure is not positive) {where}. " + _REMEDY
+        "The state became inadmissible {where}: a density, a pressure or a law's margin is not "
+        "positive, or its wave speeds are not real and finite. " + _REMEDY
     ),
     Code.UNSTABLE_DT: (
         "The fixed dt is unstable {where}: the CFL limit there is dt = {limit:.3g}. "

@@ -7,16 +7,21 @@
 from .._checks import check_known
 from ._case import Case
 from ._sod import sod_cases
+from ._sonic import sonic_cases
 
 __all__ = ["Case", "get", "names"]
 
 
 def names() -> list[str]:
     """The names that `get` accepts."""
-    return list(sod_cases())
+    return list(_all())
 
 
 def get(name: str) -> Case:
     """A fresh copy of a built-in case."""
     check_known(name, names(), "case")
-    return sod_cases()[name]
+    return _all()[name]
+
+
+def _all() -> dict[str, Case]:
+    return sod_cases() | sonic_cases()

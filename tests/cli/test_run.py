@@ -14,7 +14,7 @@ def sgjax(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("case", ["sod", "sod-gamma"])
+@pytest.mark.parametrize("case", ["sod", "sod-gamma", "burgers-sonic"])
 def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
     folder = tmp_path / "new" / "folder"
     for picture in (f"{case}.png", f"{case}-2.png"):
@@ -23,7 +23,7 @@ def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
         assert "100%" in result.stderr
         assert "30 cells" in result.stdout
         assert picture in result.stdout
-        assert ("is resolved" in result.stdout) == (case == "sod-gamma")
+        assert ("is resolved" in result.stdout) == (case != "sod")
         assert matplotlib.image.imread(folder / picture).std() > 0.05
 
 

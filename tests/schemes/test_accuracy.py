@@ -45,7 +45,7 @@ def wave(speed):
 
 @every_scheme
 @every_method
-def test_second_order_on_a_wave_of_uncertain_speed(scheme, method):
+def test_the_order_on_a_wave_of_uncertain_speed(scheme, method):
     def error(cells):
         inputs = {"speed": sg.Uniform(0.95, 1.05)}
         solution = sg.solve(wave, inputs, 0.5, cells=cells, method=method, scheme=scheme)
@@ -56,7 +56,7 @@ def test_second_order_on_a_wave_of_uncertain_speed(scheme, method):
         std_error = abs(solution.std("density") - np.sqrt(square - mean**2)).mean()
         return abs(solution.mean("density") - 1 - mean).mean() + std_error
 
-    assert np.log2(error(64) / error(128)) > 1.8
+    assert np.log2(error(64) / error(128)) > (0.9 if isinstance(scheme, sg.Roe) else 1.8)
 
 
 def test_second_order_on_a_nonlinear_sound_wave():

@@ -73,8 +73,13 @@ class TestEverySchemeAndMethod:
 # The splitting's a has a direction, so it is symmetric only to its truncation error.
 @pytest.mark.parametrize(
     ("scheme", "tolerance"),
-    [(sg.MusclHancock(), 1e-11), (sg.CentralUpwind(), 1e-11), (sg.Splitting(), 1e-2)],
-    ids=["MusclHancock", "CentralUpwind", "Splitting"],
+    [
+        (sg.MusclHancock(), 1e-11),
+        (sg.CentralUpwind(), 1e-11),
+        (sg.Splitting(), 1e-2),
+        (sg.Roe(), 1e-11),
+    ],
+    ids=["MusclHancock", "CentralUpwind", "Splitting", "Roe"],
 )
 @every_method
 def test_a_mirrored_problem_gives_the_mirrored_result(scheme, tolerance, method):

@@ -1,0 +1,37 @@
+"""What tracing a model tells of its equation, before anything compiles."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from ._equations.base import AbstractEquation
+from ._equations.fields import Fields
+from ._equations.problem import Model, build
+from ._inputs.named import Inputs
+
+
+class Outline(eqx.Module):
+    kind: type[AbstractEquation] = eqx.field(static=True)
+    # How many fields a state has, and how many a solution.
+    conserved: int = eqx.field(static=True)
+    fields: int = eqx.field(static=True)
+
+
+def outline_of(model: Model, inputs: Inputs) -> Outline:
+    arrays, rest = eqx.partition((model, inputs), eqx.is_array)
+    leaves, structure = jax.tree.flatten(rest)
+    return _outline.eval_shape(arrays, tuple(leaves), structure)
+
+
+# It is never run. `jit` keeps the trace, so that a later call costs next to nothing.
+@partial(jax.jit, static_argnums=(1, 2))
+def _outline(arrays: Any, leaves: tuple, structure: Any) -> Outline:
+    model, inputs = eqx.combine(arrays, structure.unflatten(leaves))
+    values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
+    problem = build(inputs.bind(model), values)
+    equation, count = problem.equation, len(problem.equation.conserved)
+    equation.check(problem.boundary)
+    return Outline(type(equation), count, count + len(equation.derived(Fields(*jnp.ones(count)))))
