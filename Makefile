@@ -22,6 +22,7 @@ experiments: $(VENV)/.installed
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/benchmarks/against_pyclaw.py
 	$(BIN)/python experiments/benchmarks/many_nodes.py
+	$(BIN)/python experiments/benchmarks/roe_cost.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

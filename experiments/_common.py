@@ -36,3 +36,10 @@ def save(figure: Figure, folder: Path, name: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / f"{name}.png", dpi=130)
     print(f"Picture: {folder / name}.png")
+
+
+def gauss_points(count: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
+    """A composite Gauss rule on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    places = (np.arange(parts)[:, None] + (points + 1) / 2) / parts
+    return places.ravel(), np.tile(weights, parts) / (2 * parts)

@@ -38,10 +38,9 @@ print(f"L1 errors of density on {cells} cells, mean / std")
 for name, case in list(tubes.items())[-1 if options.quick else 0 :]:
     exact = exact_moments(case, cells)
     for scheme in (sg.MusclHancock(), sg.CentralUpwind())[: 1 if options.quick else 2]:
-        row = (
-            f"{label} {errors(case.solve(cells=cells, method=each, scheme=scheme), exact, 'density')}"
-            for label, each in (methods if options.quick else methods | on_elements).items()
-        )
+        chosen = methods if options.quick else methods | on_elements
+        solutions = {k: case.solve(cells=cells, method=m, scheme=scheme) for k, m in chosen.items()}
+        row = (f"{label} {errors(each, exact, 'density')}" for label, each in solutions.items())
         print(name, type(scheme).__name__, *row, sep=" | ")
 
 

@@ -18,14 +18,16 @@ EXPERIMENTS = {
     "galerkin_eigenvalues": r"t = 0 +part III +largest imaginary part 0\.0",
     "default_scheme": r"gamma +exact +-0\.01",
     "three_inputs": r"(?s)indices of density.* interface 0\.\d.*MonteCarlo.*methods\.png",
+    "roe_burgers": r"(?s)without the corrector 1\.9.*roe-burgers-monte-carlo\.png",
+    "roe_euler": r"(?s)eps_h +\d\.\d+e-0.*roe-euler-sonic\.png",
     "random_field": r"(?s)keep 9\d\.\d%.*e-0\d SparseCollocation",
 }
 
 
 def run_example(page):
-    (code,) = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    names = {}
-    exec(code, names)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    names = {"__name__": __name__}
+    exec("\n".join(blocks), names)
     return names
 
 
@@ -40,7 +42,7 @@ def test_the_readmes_example():
     assert np.isfinite(slopes["interface"].mean)
 
 
-@pytest.mark.parametrize("page", ["inputs", "results"])
+@pytest.mark.parametrize("page", ["inputs", "results", "equations"])
 def test_a_manual_pages_example(page):
     assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok
 

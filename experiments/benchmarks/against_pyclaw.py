@@ -8,7 +8,6 @@ PyClaw is timed in `evolve_to_time` alone; sgjax from the call of `solve` to the
 import bisect
 import contextlib
 import logging
-import os
 import resource
 import statistics
 import tempfile
@@ -19,6 +18,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from _timing import use_one_core
 
 import sgjax as sg
 
@@ -108,8 +108,7 @@ def compare(peer: tuple[int, int], kind: type, size: int, cells: int) -> float:
 
 
 def main() -> None:
-    # Before XLA starts its threads. This needs Linux.
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    use_one_core()
     logging.disable(logging.INFO)
     print(f"jax {jax.__version__} on {jax.default_backend()}")
     target = error(run_pyclaw(9, 800))

@@ -1,22 +1,15 @@
 """How cost grows with the elements, and the memory of 100,000 samples."""
 
-import os
 import resource
-import statistics
-import time
+from dataclasses import replace
 
 import jax
+from _timing import median_seconds, use_one_core
 
 import sgjax as sg
 
 jax.config.update("jax_enable_x64", True)
 CASE = sg.cases.get("sod-interface")
-
-
-def seconds(method: object) -> float:
-    started = time.perf_counter()
-    jax.block_until_ready(CASE.solve(cells=250, method=method).std("density"))
-    return time.perf_counter() - started
 
 
 def peak(label: str) -> None:
@@ -33,13 +26,11 @@ def sample() -> None:
 
 
 def main() -> None:
-    # Before XLA starts its threads. This needs Linux.
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    use_one_core()
     sample()
     for kind, size in ((sg.Galerkin, 2), (sg.Collocation, 3)):
         methods = [kind(size, elements=count) for count in (16, 64, 256)]
-        rounds = [[seconds(method) for method in methods] for _ in range(8)][1:]
-        first, *others = map(statistics.median, zip(*rounds, strict=True))
+        first, *others = median_seconds([replace(CASE, cells=250, method=m) for m in methods])
         ratios = " and ".join(f"{each / first:.1f}" for each in others)
         print(f"{kind.__name__}({size}): 64 and 256 elements cost {ratios} times as much as 16")
 
