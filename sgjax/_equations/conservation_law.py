@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from .._checks import Condition
 from .base import AbstractEquation
@@ -107,11 +108,22 @@ class ConservationLaw(AbstractEquation):
                 "A Wall needs to know how it mirrors each field. Subclass ConservationLaw with "
                 "a parity, such as parity = (1, -1) for a depth and a discharge."
             )
-        law, state = self.law(), Fields(*jnp.ones(len(self.fields)))
-        jax.eval_shape(
-            lambda state: (law.riemann_flux(state, state), law.source(state, state[0])), state
-        )
-        jax.eval_shape(lambda state: law.sides(state, state), state)
+        law = self.law()
+
+        def call_each(u: Array) -> tuple:
+            state = Fields(*u)
+            return law.sides(state, state), law.riemann_flux(state, state), law.source(state, u[0])
+
+        try:
+            jax.eval_shape(
+                call_each, jax.ShapeDtypeStruct((len(self.fields),), jnp.result_type(float))
+            )
+        except IndexError as error:
+            form = "a number" if len(self.fields) == 1 else "a flat vector"
+            raise ValueError(
+                f"A function of this law indexed u wrongly. With the fields {self.fields}, u is "
+                f"{form}. Name a system's in fields=."
+            ) from error
 
     def keeps_its_range(self) -> bool:
         if len(self.fields) > 1 or self.source is not None:

@@ -197,7 +197,7 @@ class Solution(eqx.Module):
         if not isinstance(field, str):
             return replace(found, _subject="The function")
         centres = jnp.expand_dims(self._centres, range(self.steps.ndim, self.times.ndim))
-        return replace(found, _centres=centres, _subject=field.capitalize())
+        return replace(found, _centres=centres, _subject=f"The field {field!r}")
 
     def sonic(self, speed: Field, *, tolerance: float = 0.0) -> Bool[Array, "*time element face"]:
         """The inner faces at which an element's mean of a wave speed rises through zero.

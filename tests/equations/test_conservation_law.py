@@ -274,6 +274,7 @@ MISTAKES = {
         lambda u, x: u[0], **PAIR
     ),
     r"flux must return.*shape \(2, 2\)": lambda: attempt(lambda u, x: jnp.outer(u, u), **PAIR),
+    "u is a number.*fields=": lambda: attempt(lambda u, x: u[0]),
     "flux must return.*a dict": lambda: attempt(lambda u, x: {"u": u}),
     "flux must return.*a NoneType": lambda: attempt(lambda u, x: None),
     "source must return.*2 numbers": lambda: attempt(source=lambda u, x, t: 0, **PAIR),
