@@ -19,10 +19,13 @@ from .fields import Fields
 # Into how many parts the way between two states is cut, to find the fastest wave of a flux that is
 # not convex: for a scalar, and for a system.
 _SCALAR_PARTS, _SYSTEM_PARTS = 8, 2
-_CONVEXITY_SAMPLES, _SYSTEM_THETA = 65, 1.3
+# A large jump, as a share of the greatest value.
+_LARGE = 0.01
+_CONVEXITY_SAMPLES = 65
+# A system's convexity is unknown, so its slopes stay moderate.
+_SYSTEM_THETA = 1.3
 # An edge keeps this share of its cell's margins.
 _EDGE_FLOOR = 0.1
-_SHORT = 1e-4
 
 
 @final
@@ -83,9 +86,12 @@ class PointwiseLaw(AbstractLaw):
         fluxes = self.flux(left), self.flux(right)
         if len(left) == 1:
             # A steep part too narrow for the samples still shows in the speed of a shock.
-            jump = (right - left)[0]
-            jump = jnp.where(abs(jump) > 0.01 * (abs(left[0]) + abs(right[0])), flushed(jump), 0)
-            shock = divide((fluxes[1] - fluxes[0])[0], jump, otherwise=slow[0])
+            # Only a large jump counts, because a small one's quotient may be all round-off.
+            jump, rise = (right - left)[0], (fluxes[1] - fluxes[0])[0]
+            large = (abs(jump) > _LARGE * abs(left[0]).max()) & (
+                abs(rise) > round_off(fluxes[0][0])
+            )
+            shock = divide(rise, jnp.where(large, flushed(jump), 0), otherwise=slow[0])
             slow, fast = (*slow, shock), (*fast, shock)
         speeds = functools.reduce(jnp.minimum, slow), functools.reduce(jnp.maximum, fast)
         return Face(left, fluxes[0], *speeds), Face(right, fluxes[1], *speeds)
@@ -129,7 +135,7 @@ class PointwiseLaw(AbstractLaw):
             own = divide(fall, larger(margin, 0) + _slack(margin), otherwise=0)
             worst = larger(worst, factor * own)
             # The next margin may be undefined on this one's edge, so stop just short of it.
-            factor = larger(worst * (1 + _SHORT), 1)
+            factor = larger(worst * 1.0001, 1)
         return worst
 
     def admissible_edge(self, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:

@@ -217,6 +217,17 @@ def test_a_subclass_with_godunovs_flux_is_burgers():
         np.testing.assert_allclose(own.coefficients("u"), expected, atol=1e-13)
 
 
+def test_round_off_ahead_of_a_wave_is_not_taken_for_a_fast_shock():
+    def solved(shift):
+        law = sg.ConservationLaw(lambda u, x: (u + shift) ** 2 / 2)
+        problem = sg.Problem(law, (0, 1), sg.Piecewise([0.3], [1 - shift, 1.1 - shift]))
+        return sg.solve(lambda: problem, {}, 0.4, cells=200)
+
+    around_zero, plain = solved(1.1), solved(0.0)
+    assert around_zero.steps == plain.steps
+    np.testing.assert_allclose(around_zero.mean("u") + 1.1, plain.mean("u"), atol=1e-12)
+
+
 class Water(sg.ConservationLaw):
     def margins(self, u):
         return u[0]
