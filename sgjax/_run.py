@@ -15,7 +15,6 @@ from ._chaos.ensembles import Index
 from ._chaos.spaces import NodalSpace
 from ._equations.fields import Fields
 from ._equations.problem import build
-from ._mesh.averages import initial_averages
 from ._numerics import round_off
 from ._results.solution import Solution
 from ._schemes.base import AbstractScheme
@@ -110,7 +109,7 @@ def _run_batch(
     model, grid = start.model, start.grid
     system = System(model, start.ensemble.space(first, blocks), grid)
     dense = system if start.dense is None else System(model, start.dense.space(first, blocks), grid)
-    state = dense.by_element(lambda each: _initial_values(each).map(each.space.expand))
+    state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
     # Through this zero, a failed run's NaN reaches the gradient of an input it had yet to use.
     numbers = jax.tree.leaves((model.fixed, model.adapters, system.space.nodes.random))
     link = 0 * sum(jnp.sum(leaf) for leaf in numbers)
@@ -123,10 +122,6 @@ def _run_batch(
     results = march(stepper, control, batch, state, start.valid, times, grid.centres, output)
     noise = lax.stop_gradient(system.by_element(_truncation_noise))
     return _Outcome(*results, jax.tree.map(lambda v: v.reshape(-1, grid.cells).max(axis=0), noise))
-
-
-def _initial_values(system: System) -> Fields:
-    return system.at_nodes(lambda problem: initial_averages(problem, system.grid)[0])
 
 
 def _derived(system: System, values: Fields) -> dict[str, Array]:
@@ -146,7 +141,7 @@ def _truncation_noise(system: System) -> dict[str, Float[Array, " cell"]]:
     space = system.space
     if isinstance(space, NodalSpace):
         return {}
-    values = _initial_values(system)
+    values = system.initial_values()
 
     def noise(exact: Array, truncated: Array) -> Array:
         certain = jnp.ptp(exact, axis=0) <= round_off(exact[0])

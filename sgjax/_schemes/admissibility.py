@@ -16,7 +16,6 @@ from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
-from .._mesh.averages import initial_averages
 from .._mesh.grid import Grid, difference, pad
 from .._numerics import larger, smaller
 from .system import System, padded_primitive
@@ -39,8 +38,7 @@ ModeLimiter = Callable[[Fields], tuple[Fields, Fields, Int[Array, ""] | int]]
 
 def least_cap(system: System) -> Float[Array, ""]:
     """What `mode_limiter` needs of the initial data."""
-    initial = system.at_nodes(lambda problem: initial_averages(problem, system.grid)[0])
-    return _CAP_OVER_INITIAL * system.any_problem().law.agitation(initial).max()
+    return _CAP_OVER_INITIAL * system.any_problem().law.agitation(system.initial_values()).max()
 
 
 def mode_limiter(system: System, least_cap: Float[Array, ""]) -> ModeLimiter:

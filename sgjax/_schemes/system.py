@@ -11,6 +11,7 @@ from .._chaos.spaces import AbstractSpace
 from .._equations.fields import Fields
 from .._equations.problem import Model, Problem, build
 from .._fusion import stage
+from .._mesh.averages import initial_averages
 from .._mesh.grid import Grid, pad
 
 Result = TypeVar("Result")
@@ -50,6 +51,10 @@ class System(eqx.Module):
 
         most_nodes = _CACHED_VALUES // self.grid.cells if heavy else None
         return self.space.by_element(on, most_nodes, *arguments)
+
+    def initial_values(self) -> Fields:
+        """The initial cell averages at each node."""
+        return self.at_nodes(lambda problem: initial_averages(problem, self.grid)[0])
 
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""

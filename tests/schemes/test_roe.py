@@ -15,11 +15,7 @@ from tests.helpers import errors, every_method, tube, tube_inputs
 
 pytestmark = pytest.mark.usefixtures("optimised")
 BURGERS, EULER = sg.cases.get("burgers-sonic"), sg.cases.get("euler-sonic")
-VARIANTS = {
-    "default": {},
-    "polynomial": {"polynomial": 3},
-    "paper": {"polynomial": 3, "pseudospectral": True},
-}
+PAPER = {"polynomial": 3, "pseudospectral": True}
 speeds = st.floats(-3, 3).map(lambda speed: round(speed, 3))
 gases = st.tuples(st.floats(0.1, 10), speeds, st.floats(0.1, 10))
 
@@ -89,7 +85,7 @@ def test_the_stochastic_error_of_the_transonic_tube(degree, target):
     [(1, 0.004802, 1.32e-3), (2, 0.004793, 7.17e-4), (3, 0.004790, 2.88e-4)],
 )
 def test_the_papers_variant_gives_its_table(degree, dt, printed):
-    error = stochastic_error(sg.Galerkin(degree, elements=8), dt, **VARIANTS["paper"])
+    error = stochastic_error(sg.Galerkin(degree, elements=8), dt, **PAPER)
     np.testing.assert_allclose(error, printed, rtol=0.05)
 
 
@@ -166,4 +162,4 @@ def test_the_limiter_carries_an_uncertain_jump_that_breaks_the_papers_variant():
     options = {"cells": 250, "method": sg.Galerkin(2, elements=8)}
     assert sg.solve(tube, inputs, 0.8, scheme=sg.Roe(), **options).status.limited > 0
     with pytest.raises(sg.SolveError):
-        sg.solve(tube, inputs, 0.8, scheme=sg.Roe(**VARIANTS["paper"]), **options)
+        sg.solve(tube, inputs, 0.8, scheme=sg.Roe(**PAPER), **options)
