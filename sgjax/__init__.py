@@ -5,6 +5,7 @@ from ._equations.boundaries import Outflow, Periodic, Wall
 from ._equations.burgers import Burgers
 from ._equations.conservation_law import ConservationLaw
 from ._equations.euler import Euler
+from ._equations.hamilton_jacobi import HamiltonJacobi
 from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
@@ -18,6 +19,7 @@ from ._methods.sparse import SparseCollocation
 from ._results.solution import Solution
 from ._schemes.central_upwind import CentralUpwind
 from ._schemes.muscl_hancock import MusclHancock
+from ._schemes.relaxation import Relaxation
 from ._schemes.roe import Roe
 from ._schemes.splitting import Splitting
 from ._solve import solve
@@ -35,6 +37,7 @@ __all__ = [
     "Euler",
     "Galerkin",
     "Gamma",
+    "HamiltonJacobi",
     "LogNormal",
     "MonteCarlo",
     "MultivariateNormal",
@@ -46,6 +49,7 @@ __all__ = [
     "Problem",
     "QuasiMonteCarlo",
     "RandomField",
+    "Relaxation",
     "Roe",
     "Solution",
     "SolveError",

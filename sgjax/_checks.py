@@ -1,9 +1,10 @@
 """Checks on what users pass in, and the words for what is wrong with it."""
 
 import difflib
+import inspect
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import equinox as eqx
@@ -32,14 +33,15 @@ class Condition(eqx.Module):
     demand: str = eqx.field(static=True)
     value: Float[ArrayLike, "..."]
     holds: Bool[ArrayLike, "..."]
-    position: Float[ArrayLike, "..."] | None = None
+    # One coordinate for each axis.
+    position: tuple[Float[ArrayLike, "..."], ...] = ()
     remedy: str = eqx.field(static=True, default="")
 
     def complaint(self) -> str:
         """The fault at the first entry that fails."""
         value, position = without_gradient((self.value, self.position))
         first = np.asarray(self.holds).argmin()
-        place = "" if position is None else f" at x = {np.ravel(position)[first]:.6g}"
+        place = f" at {place_of([np.ravel(x)[first] for x in position])}" if position else ""
         return f"{self.subject} must be {self.demand}, but is {np.ravel(value)[first]:.6g}{place}"
 
     def message(self) -> str:
@@ -50,7 +52,13 @@ class Condition(eqx.Module):
         if np.ndim(self.holds) == 0:
             return self
         first = jnp.argmin(jnp.ravel(self.holds))
-        return jax.tree.map(lambda leaf: jnp.ravel(leaf)[first], self)
+        shape = jnp.shape(self.holds)
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape).ravel()[first], self)
+
+
+def place_of(point: Iterable[Any], digits: int = 6) -> str:
+    numbers = [f"{x:.{digits}g}" for x in point]
+    return f"x = {numbers[0]}" if len(numbers) == 1 else f"the point ({', '.join(numbers)})"
 
 
 def finite(subject: str, value: Any) -> Condition:
@@ -142,12 +150,13 @@ def as_key(key: Any, subject: str) -> PRNGKeyArray:
     )
 
 
-def read_cells(cells: Any, least: int) -> int:
-    if isinstance(cells, list | tuple):
-        if len(cells) != 1:
-            raise ValueError(f"cells has {len(cells)} entries, but the domain has one axis.")
-        cells = cells[0]
-    return as_count(cells, "cells", least)
+def read_cells(cells: Any, axes: int, least: int) -> tuple[int, ...]:
+    """One count serves every axis."""
+    counts = tuple(cells) if isinstance(cells, list | tuple) else (cells,) * axes
+    if len(counts) != axes:
+        has = "one axis" if axes == 1 else f"{axes} axes"
+        raise ValueError(f"cells has {len(counts)} entries, but the domain has {has}.")
+    return tuple(as_count(count, "cells", least) for count in counts)
 
 
 def read_times(times: Any) -> tuple[Float[Array, "*time"], list[Condition]]:
@@ -179,6 +188,27 @@ def check_instance(value: Any, kind: type, subject: str, example: str) -> None:
         raise TypeError(f"{subject} is the class {name} itself. Call it: {name}(...).")
     if not isinstance(value, kind):
         raise TypeError(f"{subject} must be {example}, but is {value!r}.")
+
+
+def takes(function: Any, count: int) -> bool:
+    """Whether it can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:
+        # Some built-in functions do not say.
+        return True
+    return True
+
+
+def check_signature(function: Any, subject: str, name: str, arguments: Sequence[str]) -> None:
+    if not takes(function, len(arguments)):
+        found = f"one of {inspect.signature(function)}" if callable(function) else repr(function)
+        raise TypeError(
+            f"{subject} must be a function {name}({', '.join(arguments)}), even if it does not "
+            f"use every argument, but is {found}."
+        )
 
 
 def check_known(name: Any, known: Iterable[str], subject: str) -> None:

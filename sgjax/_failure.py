@@ -1,5 +1,10 @@
-"""Turning a failed run's status into an exception."""
+"""Turning a run's status into an exception or a warning."""
 
+import traceback
+import warnings
+from pathlib import Path
+
+import equinox as eqx
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
@@ -10,43 +15,56 @@ from jaxtyping import Array
 from ._checks import is_traced, without_gradient
 from ._inputs.findings import Finding, raise_for
 from ._results.solution import Solution
-from ._time.status import SolveError, Status
+from ._time.status import SolveError, Status, warning_of, warns
 
 
-def raise_if_failed(solution: Solution, findings: list[Finding]) -> Solution:
-    """Raise now if the status is known. Under `jit`, return a solution that raises when run."""
-    report = without_gradient((solution.status, findings))
-    failed = eqxi.unvmap_any(~report[0].ok)
-    if is_traced(failed):
-        # The callback's result enters the outputs, or XLA would drop it as unused.
-        one = lax.cond(failed, lambda: _raise_on_host(*report), lambda: jnp.ones((), bool))
-        return jax.tree.map(lambda leaf: leaf * one.astype(leaf.dtype), solution)
-    if failed:
-        _raise(*_first_failure(*report))
-    return solution
+def report(solution: Solution, findings: list[Finding], throw: bool) -> Solution:
+    """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
+    status, findings = without_gradient((solution.status, findings))
+    troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
+    if not is_traced(troubled):
+        if troubled:
+            _tell(*_worst(status, findings), throw=throw)
+        return solution
+    if not throw:
+        return solution
 
+    def on_host() -> Array:
+        return jax.pure_callback(_tell, jax.ShapeDtypeStruct((), bool), *_worst(status, findings))
 
-def _raise_on_host(status: Status, findings: list[Finding]) -> Array:
-    result = jax.ShapeDtypeStruct((), bool)
-    return jax.pure_callback(_raise, result, *_first_failure(status, findings))
+    # The callback's result enters the outputs, or XLA would drop it as unused.
+    one = lax.cond(troubled, on_host, lambda: jnp.ones((), bool))
+    return jax.tree.map(lambda leaf: leaf * one.astype(leaf.dtype), solution)
 
 
 @jax.custom_batching.custom_vmap
-def _first_failure(status: Status, findings: list[Finding]) -> tuple[Status, list[Finding]]:
-    """The report itself, or under `vmap` that of the first run that failed."""
+def _worst(status: Status, findings: list[Finding]) -> tuple[Status, list[Finding]]:
+    """The report itself, or under `vmap` that of the first run that failed, or else warns."""
     return status, findings
 
 
-@_first_failure.def_vmap
+@_worst.def_vmap
 def _(size: int, batched: list, status: Status, findings: list[Finding]) -> tuple[tuple, tuple]:
-    run = jnp.argmin(jnp.broadcast_to(status.ok, size))
-    report = jax.tree.map(
+    run = jnp.argmax(jnp.broadcast_to(jnp.where(status.ok, warns(status).astype(int), 2), size))
+    chosen = jax.tree.map(
         lambda leaf, mapped: leaf[run] if mapped else leaf, (status, findings), tuple(batched)
     )
-    return _first_failure(*report), jax.tree.map(lambda _: False, report)
+    return _worst(*chosen), jax.tree.map(lambda _: False, chosen)
 
 
-def _raise(status: Status, findings: list[Finding]) -> None:
+def _tell(status: Status, findings: list[Finding], throw: bool = True) -> np.bool_:
     status, findings = jax.tree.map(np.asarray, (status, findings))
-    raise_for(findings)
-    raise SolveError(str(status))
+    if throw and not status.ok:
+        raise_for(findings)
+        raise SolveError(str(status))
+    if warns(status):
+        warnings.warn(warning_of(status), stacklevel=_frames_inside())
+    return np.True_
+
+
+def _frames_inside() -> int:
+    """The `stacklevel` that points a warning at the user's own call."""
+    # Equinox's frames lie between a method such as `Case.solve` and its caller.
+    ours = {Path(__file__).parent, Path(eqx.__file__).parent}
+    stack = enumerate(reversed(traceback.extract_stack()))
+    return next(k for k, frame in stack if ours.isdisjoint(Path(frame.filename).parents))

@@ -15,12 +15,13 @@ def plan_batches(
     method: AbstractMethod,
     scheme: AbstractScheme,
     outline: Outline,
-    cells: int,
+    shape: tuple[int, ...],
     outputs: int,
     max_bytes: float,
 ) -> int:
     """How many blocks run at once, if the run fits in memory."""
     enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
+    cells = math.prod(shape)
     blocks, nodes, modes, tables = extent = method.extent(inputs)
     at_once = method.blocks_at_once(extent, cells)
     working = at_once * scheme.working_numbers(nodes, modes, cells, outline.conserved)
@@ -34,9 +35,10 @@ def plan_batches(
             if inputs.random
             else "Take"
         )
+        by_axis = " by ".join(map(str, shape))
         raise ValueError(
             f"{type(method).__name__} on {len(inputs.germs)} uncertain numbers has "
-            f"{_rounded(blocks * nodes)} nodes{basis}. With {cells} cells and {outputs} output "
+            f"{_rounded(blocks * nodes)} nodes{basis}. With {by_axis} cells and {outputs} output "
             f"times that needs about {_rounded(needed)} bytes, and max_bytes is {max_bytes:.3g}. "
             f"{remedy} fewer cells, or raise max_bytes."
         )

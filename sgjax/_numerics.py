@@ -1,10 +1,14 @@
 """Small functions whose gradients are finite and cheap."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
+
+Result = TypeVar("Result")
 
 
 def precision() -> Any:
@@ -49,3 +53,35 @@ def larger(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]
 
 def smaller(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]:
     return jnp.where(first > second, second, first)
+
+
+@jax.custom_jvp
+def greatest(values: Float[Array, "row *rest"]) -> Float[Array, " row"]:
+    """Each row's maximum. Entries that only round-off sets apart share its derivative.
+
+    Symmetric data tie in this way, and a central difference sees both sides of the tie too.
+    """
+    return values.reshape(len(values), -1).max(axis=1)
+
+
+@greatest.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    top, values = greatest(*primals), primals[0].reshape(len(primals[0]), -1)
+    tied = (values >= (top - round_off(top))[:, None]).astype(values.dtype)
+    shared = jnp.sum(tied * tangents[0].reshape(values.shape), axis=1)
+    return top, shared / larger(tied.sum(axis=1), 1)
+
+
+def at_points(function: Callable[..., Result], *arguments: ArrayLike) -> Result:
+    """Apply a function of numbers to arrays that broadcast together.
+
+    Work on an argument that is constant along an axis is not repeated along it.
+    """
+    arrays = [jnp.asarray(each, float) for each in arguments]
+    shape = jnp.broadcast_shapes(*(each.shape for each in arrays))
+    if not shape:
+        return function(*arrays)
+    arrays = [jnp.expand_dims(each, range(len(shape) - each.ndim)) for each in arrays]
+    axes = [0 if len(each) == shape[0] else None for each in arrays]
+    rows = [each[0] if axis is None else each for each, axis in zip(arrays, axes, strict=True)]
+    return jax.vmap(lambda *row: at_points(function, *row), axes)(*rows)

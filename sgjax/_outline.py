@@ -8,13 +8,16 @@ import jax
 import jax.numpy as jnp
 
 from ._equations.base import AbstractEquation
-from ._equations.fields import Fields
+from ._equations.piecewise import check_coordinates
 from ._equations.problem import Model, build
 from ._inputs.named import Inputs
+from ._mesh.grid import Grid
+from ._mesh.layout import field_places
 
 
 class Outline(eqx.Module):
     kind: type[AbstractEquation] = eqx.field(static=True)
+    axes: int = eqx.field(static=True)
     # How many fields a state has, and how many a solution.
     conserved: int = eqx.field(static=True)
     fields: int = eqx.field(static=True)
@@ -32,6 +35,8 @@ def _outline(arrays: Any, leaves: tuple, structure: Any) -> Outline:
     model, inputs = eqx.combine(arrays, structure.unflatten(leaves))
     values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
     problem = build(inputs.bind(model), values)
-    equation, count = problem.equation, len(problem.equation.conserved)
-    equation.check(problem.boundary)
-    return Outline(type(equation), count, count + len(equation.derived(Fields(*jnp.ones(count)))))
+    equation = problem.equation
+    equation.check(problem.ends)
+    check_coordinates(problem.initial, "initial", problem.axis_names)
+    fields = field_places(problem, Grid.on(problem.extents, [1] * len(problem.extents)))
+    return Outline(type(equation), len(problem.extents), len(equation.conserved), len(fields))

@@ -15,7 +15,9 @@ from ._chaos.ensembles import Index
 from ._chaos.spaces import NodalSpace
 from ._equations.fields import Fields
 from ._equations.problem import build
+from ._mesh.layout import derived_fields, field_places
 from ._numerics import round_off
+from ._results.places import Places
 from ._results.solution import Solution
 from ._schemes.base import AbstractScheme
 from ._schemes.system import System
@@ -25,10 +27,10 @@ from ._time.status import Status
 
 
 class _Outcome(NamedTuple):
-    fields: dict[str, Float[Array, "time dof cell"]]
+    fields: dict[str, Float[Array, "time dof *grid"]]
     steps: Int[Array, ""]
     status: Status
-    noise: dict[str, Float[Array, " cell"]]
+    noise: dict[str, Float[Array, "*grid"]]
 
 
 @eqx.filter_jit
@@ -47,18 +49,21 @@ def run_nodes(
     if at_once == ensemble.blocks:
         fields, steps, status, noise = run_batch(0, Batch())
     else:
-        fields, steps, status, noise = _in_batches(run_batch, ensemble.blocks, at_once)
+        fields, steps, status, noise = _in_batches(
+            run_batch, ensemble.blocks, at_once, Status.blank(len(start.grid.lines))
+        )
     if control.autodiff == "forward":
         advice = 'grad and vjp need solve(..., autodiff="reverse"), the default.'
         fields = eqxi.nondifferentiable_backward(fields, msg=advice)
     fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
-    positive = build(start.model, ensemble.nodes.first()).equation.positive_fields
-    centres = start.grid.centres
-    return Solution(times, steps, status, ensemble, centres, fields, noise, start.bounds, positive)
+    problem = build(start.model, ensemble.nodes.first())
+    places = Places(field_places(problem, start.grid), problem.axis_names)
+    positive = problem.equation.positive_fields
+    return Solution(times, steps, status, ensemble, places, fields, noise, start.bounds, positive)
 
 
 def _in_batches(
-    run_batch: Callable[[Index, Batch], _Outcome], blocks: int, at_once: int
+    run_batch: Callable[[Index, Batch], _Outcome], blocks: int, at_once: int, blank: Status
 ) -> _Outcome:
     """Each batch writes into the one result. The last overlaps its neighbour, to be as large."""
     count = -(-blocks // at_once)
@@ -89,7 +94,7 @@ def _in_batches(
     def room_for(part: Array) -> Array:
         return jnp.zeros((len(part), blocks * dofs, *part.shape[2:]), part.dtype)
 
-    numbers, blank = jnp.arange(count), Status.blank()
+    numbers = jnp.arange(count)
     shapes = numbered.eval_shape(numbers[0], horizon(blank))
     dofs = jax.tree.leaves(shapes.fields)[0].shape[1] // at_once
     steps, noise = jax.tree.map(jnp.zeros_like, (shapes.steps, shapes.noise))
@@ -107,25 +112,30 @@ def _run_batch(
     batch: Batch,
 ) -> _Outcome:
     model, grid = start.model, start.grid
-    system = System(model, start.ensemble.space(first, blocks), grid)
+    system = System(model, start.ensemble.space(first, blocks), grid, start.uncoupled)
     dense = system if start.dense is None else System(model, start.dense.space(first, blocks), grid)
     state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
     # Through this zero, a failed run's NaN reaches the gradient of an input it had yet to use.
     numbers = jax.tree.leaves((model.fixed, model.adapters, system.space.nodes.random))
     link = 0 * sum(jnp.sum(leaf) for leaf in numbers)
 
+    def flat(field: Array) -> Array:
+        return field.reshape(-1, *field.shape[grid.axes[0] :])
+
     def output(survey: Survey) -> dict[str, Array]:
         fields = system.by_element(_all_fields, survey.state, survey.values)
-        return jax.tree.map(lambda field: field.reshape(-1, grid.cells) + link, fields)
+        return jax.tree.map(lambda field: flat(field) + link, fields)
 
     stepper = scheme.stepper(system)
     results = march(stepper, control, batch, state, start.valid, times, grid.centres, output)
     noise = lax.stop_gradient(system.by_element(_truncation_noise))
-    return _Outcome(*results, jax.tree.map(lambda v: v.reshape(-1, grid.cells).max(axis=0), noise))
+    return _Outcome(*results, jax.tree.map(lambda v: flat(v).max(axis=0), noise))
 
 
 def _derived(system: System, values: Fields) -> dict[str, Array]:
-    return system.at_nodes(lambda problem, state: problem.equation.derived(state), values)
+    return system.at_nodes(
+        lambda problem, state: derived_fields(problem, system.grid, state), values
+    )
 
 
 def _all_fields(system: System, state: Fields, values: Fields) -> dict[str, Array]:
@@ -133,7 +143,7 @@ def _all_fields(system: System, state: Fields, values: Fields) -> dict[str, Arra
     return conserved | jax.tree.map(system.space.expand, _derived(system, values))
 
 
-def _truncation_noise(system: System) -> dict[str, Float[Array, " cell"]]:
+def _truncation_noise(system: System) -> dict[str, Float[Array, "*grid"]]:
     """The variance that each derived field gets from the basis, where it starts out certain.
 
     With an uncertain gamma, no polynomial energy gives every node exactly the same pressure.

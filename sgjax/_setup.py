@@ -1,6 +1,8 @@
 """From a model and its inputs to the nodes, checked at each. This compiles apart from the time
 loop, so that a bad value is reported before the long compilation starts."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,17 +15,21 @@ from ._chaos.basis import Basis
 from ._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from ._checks import Condition, without_gradient
 from ._equations.boundaries import Wall
+from ._equations.fields import Fields
 from ._equations.piecewise import split
 from ._equations.problem import Model, Problem, build, entering, shared_domain
 from ._inputs.findings import Finding, all_hold, judge, judge_at_nodes
 from ._inputs.named import BoundModel, Inputs
-from ._mesh.averages import initial_averages
 from ._mesh.grid import Grid
+from ._mesh.layout import initial_state
 from ._methods.base import AbstractMethod
 from ._numerics import round_off
+from ._schemes.base import Inspection
 
 # Nodes times cells in the projection of rough initial data, and in one batch of checks.
 _MOST_INITIAL_VALUES = 2**21
+
+Inspect = Callable[[Problem, Grid, Fields], Inspection]
 
 
 class Start(NamedTuple):
@@ -32,6 +38,8 @@ class Start(NamedTuple):
     # One with more nodes for projecting the initial data, if they need it.
     dense: AbstractEnsemble | None
     grid: Grid
+    # As in `System`.
+    uncoupled: Bool[Array, ""] | None
     # The least and the greatest value of each field that the equation bounds.
     bounds: dict[str, Float[Array, "2"]]
     findings: list[Finding]
@@ -40,19 +48,28 @@ class Start(NamedTuple):
 
 @eqx.filter_jit
 def set_up(
-    model: Model, inputs: Inputs, method: AbstractMethod, cells: int, settings: list[Condition]
+    model: Model,
+    inputs: Inputs,
+    method: AbstractMethod,
+    cells: tuple[int, ...],
+    settings: list[Condition],
+    inspect: Inspect,
 ) -> Start:
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
-    nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // cells, 1)
-    grid = Grid(*shared_domain(bound, nodes.first()), cells)
+    nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
+    grid = Grid.on(shared_domain(bound, nodes.first()), cells)
+
+    def look(node: tuple[dict[str, Array], Array]) -> _Seen:
+        return _look_at(build(bound, node[0]), grid, inspect)
 
     # The weights give a deterministic run its one node.
-    each, look = (nodes.random, nodes.weights), lambda node: _look_at(build(bound, node[0]), grid)
+    each = nodes.random, nodes.weights
     few = len(nodes.weights) <= most_nodes
     seen = jax.vmap(look)(each) if few else lax.map(look, each, batch_size=most_nodes)
     findings = judge(settings + inputs.conditions() + method.conditions(inputs))
     findings += judge_at_nodes(seen.conditions, inputs, nodes)
     dense = method.initial_ensemble(inputs, _rough_inputs(bound, nodes.first()), most_nodes)
+    bends = None
     if seen.inflection is not None and isinstance(ensemble, ModalEnsemble):
         # Where a flux is not convex, a projection that couples the nodes locks them into a false
         # shock, and refining the grid makes that worse.
@@ -62,7 +79,7 @@ def set_up(
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
     bounds = jax.tree.map(_certain_bounds, seen.ranges)
     valid = all_hold(findings)
-    return Start(bound, ensemble, dense, grid, bounds, without_gradient(findings), valid)
+    return Start(bound, ensemble, dense, grid, bends, bounds, without_gradient(findings), valid)
 
 
 class _Seen(NamedTuple):
@@ -74,18 +91,19 @@ class _Seen(NamedTuple):
     inflection: Bool[Array, ""] | None
 
 
-def _look_at(problem: Problem, grid: Grid) -> _Seen:
-    state, conditions = initial_averages(problem, grid)
-    faults = [condition.at_first_fault() for condition in problem.conditions() + conditions]
-    ranges, walled = {}, any(isinstance(end, Wall) for end in problem.boundary)
+def _look_at(problem: Problem, grid: Grid, inspect: Inspect) -> _Seen:
+    state, conditions = initial_state(problem, grid)
+    demands, inflection = inspect(problem, grid, state)
+    faults = [each.at_first_fault() for each in problem.conditions() + conditions + demands]
+    ranges, walled = {}, any(isinstance(end, Wall) for ends in problem.ends for end in ends)
     if problem.equation.keeps_its_range() and not walled:
         ranges[problem.equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
-    return _Seen(faults, ranges, problem.law.at(grid.centres, grid.spacing).has_inflection(state))
+    return _Seen(faults, ranges, inflection)
 
 
 def _uncoupled(basis: Basis, bends: Bool[Array, ""]) -> Condition:
     full = sum(basis.degrees)
-    demand = f"{full}, the sum of the inputs' degrees, since this flux is not convex"
+    demand = f"{full}, the sum of the inputs' degrees, since the flux or Hamiltonian is not convex"
     remedy = (
         "A lower one converges to a false shock. Take Galerkin(basis='tensor'), which has the "
         "same nodes, or Collocation."
@@ -111,8 +129,7 @@ def _rough_inputs(model: Model, values: dict[str, Array]) -> list[str]:
     def callables(values: dict[str, Array]) -> list:
         problem = build(model, values)
         segments, _ = split(problem.initial, -jnp.inf, jnp.inf)
-        return [
-            each.at(jnp.asarray(problem.domain[0])) for each in segments if not each.is_constant
-        ]
+        corner = [jnp.asarray(low) for low, _ in problem.extents]
+        return [each.at(*corner) for each in segments if not each.is_constant]
 
     return entering(breaks, values) or entering(callables, values)

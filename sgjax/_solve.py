@@ -17,7 +17,7 @@ from ._checks import (
     read_times,
 )
 from ._equations.problem import Model, explain_tracing_errors
-from ._failure import raise_if_failed
+from ._failure import report
 from ._inputs.findings import raise_for
 from ._inputs.named import read_inputs
 from ._memory import plan_batches
@@ -54,10 +54,9 @@ def solve(
         inputs: A distribution, a number or an array for each name; `{}` for none. Every number
             in it is differentiable, and a new value does not recompile.
         times: One time, or an increasing sequence, which gives results a leading time axis.
-        cells: The number of cells.
+        cells: The number of cells, along every axis or along each.
         method: The treatment of randomness; `Galerkin()` by default.
-        scheme: The discretisation; by default `MusclHancock()`, or for a `ConservationLaw`
-            without a Riemann solver `CentralUpwind()`.
+        scheme: The discretisation; by default the best one for the equation.
         autodiff: "reverse" serves `grad` and `vjp`; "forward" serves `jvp` and `jacfwd`.
         max_steps: The run fails if it needs more time steps than this.
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
@@ -79,7 +78,7 @@ def solve(
     output_times, conditions = read_times(times)
     conditions += scheme.conditions()
     enforce(conditions)
-    cells = read_cells(cells, least=MOST_GHOSTS)
+    cells = read_cells(cells, outline.axes, least=MOST_GHOSTS)
     most_steps = np.iinfo(jnp.result_type(int))
     steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
     at_once = plan_batches(
@@ -88,13 +87,15 @@ def solve(
     enforce(method.conditions(sorted_inputs))
 
     with explain_tracing_errors():
-        start = set_up(model, sorted_inputs, method, cells, conditions)
+        start = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect)
     raise_for(start.findings, start.valid)
-    control = Control(scheme.cfl, scheme.dt, steps, autodiff, bool(progress))
+    control = Control(
+        scheme.courant_number(outline.axes), scheme.dt, steps, autodiff, bool(progress)
+    )
     try:
         solution = run_nodes(start, scheme, control, output_times, at_once)
     except TypeError as error:
         if "forward-mode autodiff" not in str(error):
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
-    return raise_if_failed(solution, start.findings) if throw else solution
+    return report(solution, start.findings, bool(throw))

@@ -22,7 +22,12 @@ def band(
     """
     check_instance(solution, Solution, "solution", "what solve returns")
     index = _output_index(solution, time)
-    x = np.asarray(solution.coordinates(field))
+    x = solution.coordinates(field)
+    if isinstance(x, tuple):
+        raise ValueError(
+            "band draws one dimension, and this solution has two. Draw solution.mean(field).T "
+            "over solution.coordinates(field) with matplotlib's pcolormesh."
+        )
     now = at_output(solution, index)
     mean = np.asarray(now.mean(field))
     if np.isnan(mean).any():

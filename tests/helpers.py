@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
 from sgjax._inputs.named import read_inputs
+from sgjax._results.places import Places
 from sgjax._time.status import Status
 
 CONSERVED = ("density", "momentum", "energy")
@@ -57,15 +59,37 @@ def surrogate(function, inputs, method, positive=False):
 def _surrogate(function, inputs, method, positive):
     ensemble, bound = method.ensemble(inputs), inputs.bind(function)
     values = jax.vmap(lambda random: jnp.atleast_1d(bound(**random)))(ensemble.nodes.random)
-    fields, centres = {"f": ensemble.expand(values.astype(float))}, jnp.arange(values.shape[1])
+    fields = {"f": ensemble.expand(values.astype(float))}
+    places = Places({"f": (jnp.arange(values.shape[1]),)}, ("x",))
     run = jnp.zeros(()), jnp.zeros((), int), Status.blank()
-    return sg.Solution(*run, ensemble, centres, fields, {}, {}, ("f",) if positive else ())
+    return sg.Solution(*run, ensemble, places, fields, {}, {}, ("f",) if positive else ())
 
 
 def central_differences(function, point, step):
     point = np.asarray(point, float)
     steps = step * np.eye(len(point))
     return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
+
+
+def gradient_functions(model, inputs, objective, **options):
+    """The flattened inputs, an objective of them with its reverse gradient, and its forward one."""
+    start, unflatten = ravel_pytree(inputs)
+
+    def at(numbers, autodiff):
+        return objective(sg.solve(model, unflatten(numbers), autodiff=autodiff, **options))
+
+    reverse = jax.jit(jax.value_and_grad(lambda numbers: at(numbers, "reverse")))
+    forward = jax.jit(jax.jacfwd(lambda numbers: at(numbers, "forward")))
+    return start, reverse, forward
+
+
+def three_gradients_agree(start, reverse, forward):
+    gradient = reverse(start)[1]
+    np.testing.assert_allclose(forward(start), gradient, rtol=1e-8, atol=1e-12)
+    # Limiters put kinks close together, so only a short difference lies between two of them.
+    differences = central_differences(lambda numbers: reverse(numbers)[0], start, 1e-8)
+    np.testing.assert_allclose(differences, gradient, rtol=1e-5, atol=1e-7 * abs(gradient).max())
+    return gradient
 
 
 def errors(solution, reference, field="density"):

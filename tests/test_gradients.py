@@ -6,11 +6,12 @@ from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
 from tests.helpers import (
-    central_differences,
     every_method,
     every_scheme,
     gas,
+    gradient_functions,
     sod,
+    three_gradients_agree,
     tube,
     tube_inputs,
     unsplit_schemes,
@@ -25,27 +26,9 @@ def two_states(gamma, interface, pressure):
     return sg.Problem(sg.Euler(gamma), (0, 1), sg.Piecewise([interface], states))
 
 
-def functions(model, inputs, **options):
-    """An objective of the flattened inputs, with its reverse and its forward gradient."""
-    start, unflatten = ravel_pytree(inputs)
-
-    def objective(numbers, autodiff):
-        solution = sg.solve(model, unflatten(numbers), autodiff=autodiff, **options)
-        weight = jnp.sin(5 * solution.coordinates("density"))
-        return jnp.mean(weight * solution.mean("velocity") + solution.std("density"))
-
-    reverse = jax.jit(jax.value_and_grad(lambda numbers: objective(numbers, "reverse")))
-    forward = jax.jit(jax.jacfwd(lambda numbers: objective(numbers, "forward")))
-    return start, reverse, forward
-
-
-def assert_all_three_agree(start, reverse, forward):
-    gradient = reverse(start)[1]
-    np.testing.assert_allclose(forward(start), gradient, rtol=1e-8, atol=1e-12)
-    # Limiters put kinks close together, so only a short difference lies between two of them.
-    differences = central_differences(lambda numbers: reverse(numbers)[0], start, 1e-8)
-    np.testing.assert_allclose(differences, gradient, rtol=1e-5, atol=1e-7 * abs(gradient).max())
-    return gradient
+def objective(solution):
+    weight = jnp.sin(5 * solution.coordinates("density"))
+    return jnp.mean(weight * solution.mean("velocity") + solution.std("density"))
 
 
 @every_scheme
@@ -57,8 +40,8 @@ def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
         "pressure": 1.03,
     }
     options = {"times": [0.04, 0.1], "cells": 32, "scheme": scheme, "method": method}
-    start, reverse, forward = functions(two_states, inputs, **options)
-    assert np.all(assert_all_three_agree(start, reverse, forward) != 0)
+    start, reverse, forward = gradient_functions(two_states, inputs, objective, **options)
+    assert np.all(three_gradients_agree(start, reverse, forward) != 0)
 
     # Uniform(a, a) and Normal(a, 0), with the break on a face.
     certain = jnp.array([1.4, 1.4, 0.5, 0.0, 1.0])
@@ -71,8 +54,8 @@ def test_they_agree_while_the_limiter_acts_and_are_finite_for_a_constant_state(s
     inputs = tube_inputs((1, 0.2, 10), (0.5, -0.1, 0.01), interface=0.49, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "scheme": scheme, "method": sg.Galerkin(3)}
     assert sg.solve(tube, inputs, **options).status.limited > 0
-    start, reverse, forward = functions(tube, inputs, **options)
-    assert_all_three_agree(start, reverse, forward)
+    start, reverse, forward = gradient_functions(tube, inputs, objective, **options)
+    three_gradients_agree(start, reverse, forward)
 
     constant, _ = ravel_pytree(tube_inputs((1, 0, 1), (1, 0, 1)))
     assert np.isfinite(reverse(constant)[1]).all()
@@ -95,7 +78,7 @@ def test_they_agree_while_fluxes_are_limited():
     inputs = tube_inputs((1, -9, 0.1), (0.02, 9, 0.01), interface=0.503, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "method": sg.Collocation(2)}
     assert sg.solve(tube, inputs, **options).status.limited > 0
-    assert_all_three_agree(*functions(tube, inputs, **options))
+    three_gradients_agree(*gradient_functions(tube, inputs, objective, **options))
 
 
 @pytest.mark.parametrize(

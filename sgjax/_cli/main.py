@@ -3,6 +3,8 @@
 import itertools
 import os
 import time
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,18 +27,23 @@ def sgjax() -> None:
 def run(
     case: Annotated[str, typer.Argument(help=f"One of: {', '.join(cases.names())}.")],
     cells: Annotated[
-        int | None, typer.Option(help="The number of cells.", show_default="the case's own")
+        int | None,
+        typer.Option(help="The number of cells along each axis.", show_default="the case's own"),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the picture.")] = Path("results"),
 ) -> None:
-    """Solve a case in float64, print a summary, and draw its mean, band and std."""
+    """Solve a case in float64, print a summary, and draw its mean and std."""
     jax.config.update("jax_enable_x64", True)
     try:
         chosen = cases.get(case)
+        chosen = chosen if cells is None else replace(chosen, cells=cells)
         _check_writable(out)
         typer.echo(f"Compiling {case} ...", err=True)
         started = time.perf_counter()
-        solution = chosen.solve(cells=chosen.cells if cells is None else cells, progress=True)
+        with warnings.catch_warnings():
+            # The summary gives it, with the status.
+            warnings.filterwarnings("ignore", "The subcharacteristic")
+            solution = chosen.solve(progress=True)
         jax.effects_barrier()
         summarise(case, chosen, solution, time.perf_counter() - started)
         out.mkdir(parents=True, exist_ok=True)

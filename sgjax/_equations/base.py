@@ -5,7 +5,7 @@ each of its points alone.
 """
 
 import abc
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -26,10 +26,11 @@ class AbstractEquation(eqx.Module):
     conserved: eqx.AbstractVar[tuple[str, ...]]
     # The fields, conserved or derived, that no result may show as negative.
     positive_fields: eqx.AbstractVar[tuple[str, ...]]
-
-    @abc.abstractmethod
-    def law(self) -> "AbstractLaw":
-        """The same equation as a scheme needs it."""
+    # The numbers of axes that its domain may have.
+    dimensions: ClassVar[tuple[int, ...]] = (1,)
+    axis_names: ClassVar[tuple[str, ...]] = ("x", "y")
+    # Whether a state is the values at the cells' corners, instead of the cells' averages.
+    on_vertices: ClassVar[bool] = False
 
     @abc.abstractmethod
     def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
@@ -39,16 +40,27 @@ class AbstractEquation(eqx.Module):
         """What the equation's parameters must satisfy."""
         return []
 
-    def check(self, ends: Ends) -> None:
-        """Raise if the equation is ill-formed, or does not fit these boundaries."""
+    def check(self, ends: tuple[Ends, ...]) -> None:
+        """Raise if the equation is ill-formed, or does not fit these axes' boundaries."""
 
     def derived(self, state: Fields) -> dict[str, Values]:
         """The fields that users can ask for besides the conserved ones."""
         return {}
 
+    def has_source(self) -> bool:
+        return False
+
     def keeps_its_range(self) -> bool:
         """Whether its one field stays within the initial range, unless a wall reflects it."""
         return False
+
+
+class AbstractConservation(AbstractEquation):
+    """An equation for the finite-volume schemes."""
+
+    @abc.abstractmethod
+    def law(self) -> "AbstractLaw":
+        """The same equation as a scheme needs it."""
 
 
 class Speeds(NamedTuple):

@@ -48,18 +48,33 @@ class Wall(AbstractBoundary):
 Ends = tuple[AbstractBoundary, AbstractBoundary]
 
 
-def read_boundary(boundary: Any) -> Ends:
-    ends = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
-    if len(ends) == 1 and isinstance(ends[0], tuple | list):
-        ends = tuple(ends[0])
+def read_boundary(boundary: Any, axes: int) -> tuple[Ends, ...]:
+    """Each axis's ends, from one boundary, one (low, high) pair, or a pair for each axis."""
+    if not (_is_sequence(boundary) and any(map(_is_sequence, boundary))):
+        return (_read_ends(boundary, axes),) * axes
+    if len(boundary) != axes:
+        raise ValueError(
+            f"boundary must be one boundary, a (low, high) pair, or a pair for each of the "
+            f"domain's axes, which number {axes}, but is {boundary}."
+        )
+    return tuple(_read_ends(each, axes) for each in boundary)
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, tuple | list)
+
+
+def _read_ends(boundary: Any, axes: int) -> Ends:
+    ends = tuple(boundary) if _is_sequence(boundary) else (boundary, boundary)
     if len(ends) != 2:
         raise ValueError(f"boundary must be one boundary or a (low, high) pair, but is {ends}.")
     for end in ends:
         check_instance(end, AbstractBoundary, "boundary", "Outflow(), Periodic() or Wall()")
     low, high = ends
     if isinstance(low, Periodic) != isinstance(high, Periodic):
+        by_axis = " Axes that differ each take a pair, as in ((Periodic(), Periodic()), (...))."
         raise ValueError(
             f"boundary is ({low}, {high}), but Periodic joins the two ends. "
-            "Use it for both or for neither."
+            f"Use it for both or for neither.{by_axis * (axes > 1)}"
         )
     return low, high

@@ -6,13 +6,13 @@ import jax.numpy as jnp
 
 from .._checks import Condition
 from .._numerics import larger, smaller
-from .base import AbstractEquation, AbstractRoeLaw, Fan, Speeds, Wave
+from .base import AbstractConservation, AbstractRoeLaw, Fan, Speeds, Wave
 from .fields import Fields
 from .states import read_conserved
 
 
 @final
-class Burgers(AbstractEquation, AbstractRoeLaw):
+class Burgers(AbstractConservation, AbstractRoeLaw):
     """u_t + (u^2 / 2)_x = 0. A state is a bare value of the field `u`.
 
     A `Wall` mirrors u as a velocity.

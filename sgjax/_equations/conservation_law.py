@@ -1,6 +1,5 @@
 """A user's own conservation law."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -9,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from .._checks import Condition
-from .base import AbstractEquation
+from .._checks import Condition, check_signature
+from .base import AbstractConservation
 from .boundaries import Ends, Wall
 from .fields import Fields
 from .pointwise import PointwiseLaw
@@ -26,7 +25,7 @@ _SIGNATURES = {
 }
 
 
-class ConservationLaw(AbstractEquation):
+class ConservationLaw(AbstractConservation):
     """u_t + flux(u, x)_x = source(u, x, t), for a scalar or a system.
 
     The functions act at one point, and may close over the model's inputs. For one field, `u` is a
@@ -77,11 +76,8 @@ class ConservationLaw(AbstractEquation):
     def __check_init__(self) -> None:
         for name, arguments in _SIGNATURES.items():
             function = getattr(self, name)
-            if (function is not None or name == "flux") and not _takes(function, len(arguments)):
-                raise TypeError(
-                    f"{name} must be a function {name}({', '.join(arguments)}), even if it does "
-                    f"not use every argument, but is {_described(function)}."
-                )
+            if function is not None or name == "flux":
+                check_signature(function, name, name, arguments)
         parity = self.parity
         if parity is not None and (len(parity) != len(self.fields) or set(parity) - {1, -1}):
             raise ValueError(f"parity must be 1 or -1 for each of {self.fields}, but is {parity}.")
@@ -102,8 +98,8 @@ class ConservationLaw(AbstractEquation):
             conditions.append(Condition(subject, "zero or more", margin, margin >= 0))
         return state, conditions
 
-    def check(self, ends: Ends) -> None:
-        if self.parity is None and any(isinstance(end, Wall) for end in ends):
+    def check(self, ends: tuple[Ends, ...]) -> None:
+        if self.parity is None and any(isinstance(end, Wall) for end in ends[0]):
             raise ValueError(
                 "A Wall needs to know how it mirrors each field. Subclass ConservationLaw with "
                 "a parity, such as parity = (1, -1) for a depth and a discharge."
@@ -125,22 +121,10 @@ class ConservationLaw(AbstractEquation):
                 f"{form}. Name a system's in fields=."
             ) from error
 
+    def has_source(self) -> bool:
+        return self.source is not None
+
     def keeps_its_range(self) -> bool:
         if len(self.fields) > 1 or self.source is not None:
             return False
         return not entering(lambda at: self.flux(jnp.ones(()), at["x"]), {"x": jnp.ones(())})
-
-
-def _takes(function: Any, count: int) -> bool:
-    try:
-        inspect.signature(function).bind(*range(count))
-    except TypeError:
-        return False
-    except ValueError:
-        # Some built-in functions do not say.
-        return True
-    return True
-
-
-def _described(function: Any) -> str:
-    return f"one of {inspect.signature(function)}" if callable(function) else repr(function)

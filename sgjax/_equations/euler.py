@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool
 
 from .._checks import Condition, Number, above, as_number, check_known, enforce, finite
 from .._numerics import larger, root, smaller
-from .base import AbstractEquation, AbstractRoeLaw, Fan, Speeds, Values, Wave
+from .base import AbstractConservation, AbstractRoeLaw, Fan, Speeds, Values, Wave
 from .fields import Fields
 
 # A state takes one field from each group.
@@ -17,7 +17,7 @@ _GROUPS = (("density",), ("velocity", "momentum"), ("pressure", "energy"))
 
 
 @final
-class Euler(AbstractEquation, AbstractRoeLaw):
+class Euler(AbstractConservation, AbstractRoeLaw):
     """Gas dynamics, with the ratio of specific heats `gamma` (1.4 for air).
 
         density_t  + momentum_x                         = 0

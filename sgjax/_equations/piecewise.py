@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, final
 import equinox as eqx
 import jax.numpy as jnp
 
-from .._checks import Condition, Number, as_number, enforce, finite
+from .._checks import Condition, Number, as_number, check_signature, enforce, finite
 
 
 @final
@@ -53,16 +53,27 @@ class Segment(NamedTuple):
     high: Number
     function: Any
 
-    def at(self, x: Number) -> Any:
-        value = self.function(x) if callable(self.function) else self.function
+    def at(self, *point: Number) -> Any:
+        value = self.function(*point) if callable(self.function) else self.function
         if isinstance(value, Mapping):
-            return {name: each(x) if callable(each) else each for name, each in value.items()}
+            return {name: each(*point) if callable(each) else each for name, each in value.items()}
         return value
 
     @property
     def is_constant(self) -> bool:
+        return not self.callables
+
+    @property
+    def callables(self) -> list[Any]:
         parts = self.function.values() if isinstance(self.function, Mapping) else [self.function]
-        return not any(callable(part) for part in parts)
+        return [part for part in parts if callable(part)]
+
+
+def check_coordinates(function: Any, subject: str, names: Sequence[str]) -> None:
+    """Raise unless each callable in a function of position takes these coordinates."""
+    for segment in split(function, -jnp.inf, jnp.inf)[0]:
+        for each in segment.callables:
+            check_signature(each, f"A callable in {subject}", "f", names)
 
 
 def split(function: Any, low: Number, high: Number) -> tuple[list[Segment], list[Condition]]:

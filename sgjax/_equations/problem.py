@@ -9,25 +9,34 @@ import jax
 import numpy as np
 
 from .._checks import TRACING_ERRORS, Condition, Number, as_floats, check_instance, enforce, finite
-from .base import AbstractEquation, AbstractLaw
+from .base import AbstractConservation, AbstractEquation, AbstractLaw
 from .boundaries import Ends, Outflow, read_boundary
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
+Extent = tuple[Number, Number]
+
+_DOMAINS = {
+    (1,): "one (low, high) pair, for one dimension",
+    (2,): "two (low, high) pairs, in {} and in {}",
+    (1, 2): "a (low, high) pair, or one in each of {} and {}",
+}
 
 
 @final
 class Problem(eqx.Module, Generic[Equation]):
-    """An equation on `domain = (low, high)`, with its initial and boundary conditions.
+    """An equation on `domain`, with its initial and boundary conditions.
 
-    `initial` is a dict of fields (for one field, a bare value), a callable of x that returns one,
-    or a `Piecewise` of those. A field of the dict may itself be a callable or a `Piecewise`.
-    `boundary` serves both ends, or is a (low, high) pair.
+    `domain` is (low, high), or one such pair for each axis.
+    `initial` is a dict of fields (for one field, a bare value), a callable of the coordinates that
+    returns one, or a `Piecewise` of those. A field of the dict may itself be a callable or a
+    `Piecewise`. `boundary` serves all sides, or is a (low, high) pair, or a pair for each axis.
     """
 
     equation: Equation
-    domain: tuple[Number, Number]
+    # Each is one pair in one dimension, and otherwise a pair for each axis.
+    domain: Any
     initial: Any
-    boundary: Ends
+    boundary: Any
 
     def __init__(
         self,
@@ -37,32 +46,47 @@ class Problem(eqx.Module, Generic[Equation]):
         boundary: Any = Outflow(),  # noqa: B008 (immutable)
     ) -> None:
         check_instance(equation, AbstractEquation, "equation", "an equation such as Euler(1.4)")
-        ends = as_floats(domain, "domain")
-        if ends.shape not in ((2,), (1, 2)):
+        extents = as_floats(domain, "domain")
+        pairs = extents[None] if extents.ndim == 1 else extents
+        if pairs.shape not in [(axes, 2) for axes in equation.dimensions]:
             raise ValueError(
-                f"domain must be one (low, high) pair, since {type(equation).__name__} is solved "
-                f"in one dimension, but has shape {np.shape(ends)}."
+                f"The domain of {type(equation).__name__} must be "
+                f"{_DOMAINS[equation.dimensions].format(*equation.axis_names)}, but has shape "
+                f"{np.shape(extents)}."
             )
-        self.equation = equation
-        self.domain = tuple(ends.ravel())
-        self.initial = initial
-        self.boundary = read_boundary(boundary)
+        self.equation, self.initial = equation, initial
+        by_axis = tuple(map(tuple, pairs)), read_boundary(boundary, len(pairs))
+        self.domain, self.boundary = (each[0] if len(pairs) == 1 else each for each in by_axis)
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
     @property
+    def extents(self) -> tuple[Extent, ...]:
+        return self.domain if isinstance(self.domain[0], tuple) else (self.domain,)
+
+    @property
+    def ends(self) -> tuple[Ends, ...]:
+        return self.boundary if isinstance(self.boundary[0], tuple) else (self.boundary,)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        return self.equation.axis_names[: len(self.extents)]
+
+    @property
     def law(self) -> AbstractLaw:
+        assert isinstance(self.equation, AbstractConservation)
         return self.equation.law()
 
     def conditions(self) -> list[Condition]:
-        low, high = self.domain
-        return [
-            finite("The domain's low end", low),
-            finite("The domain's high end", high),
-            Condition("The domain's high end", "above its low end", high, high > low),
-            *self.equation.conditions(),
-        ]
+        conditions = []
+        for low, high in self.extents:
+            conditions += [
+                finite("The domain's low end", low),
+                finite("The domain's high end", high),
+                Condition("The domain's high end", "above its low end", high, high > low),
+            ]
+        return conditions + self.equation.conditions()
 
 
 Model = Callable[..., Problem]
@@ -86,14 +110,14 @@ def explain_tracing_errors() -> Iterator[None]:
         ) from error
 
 
-def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Number, Number]:
-    """The domain, given one node's values of the uncertain inputs."""
-    if names := entering(lambda values: build(model, values).domain, values):
+def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Extent, ...]:
+    """Each axis's extent, given one node's values of the uncertain inputs."""
+    if names := entering(lambda values: build(model, values).extents, values):
         raise ValueError(
             f"The domain depends on the uncertain input {names[0]!r}, but all nodes share one "
             "grid. Fix the domain, or make that input a number."
         )
-    return build(model, values).domain
+    return build(model, values).extents
 
 
 def entering(function: Callable[[dict], Any], values: Mapping[str, Any]) -> list[str]:

@@ -1,9 +1,13 @@
 """A uniform grid, and the ghost cells around it."""
 
+import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from .._checks import Number
@@ -13,7 +17,9 @@ from .._equations.fields import Fields
 Cells = TypeVar("Cells", Array, Fields)
 
 
-class Grid(eqx.Module):
+class Line(eqx.Module):
+    """The cells along one axis."""
+
     low: Number
     high: Number
     cells: int = eqx.field(static=True)
@@ -38,19 +44,67 @@ class Grid(eqx.Module):
         return (position - self.low) / self.spacing
 
 
-def pad(
-    values: Float[Array, "*other cell"], ends: Ends, width: int, parity: int = 1
-) -> Float[Array, "*other cell+2*width"]:
-    """Add ghost cells along the last axis."""
-    at_low, at_high = values[..., :width], values[..., : -width - 1 : -1]
+class Grid(eqx.Module):
+    """Its axes are an array's last, so they are numbered from the end."""
+
+    lines: tuple[Line, ...]
+
+    @staticmethod
+    def on(extents: Sequence[tuple[Number, Number]], cells: Sequence[int]) -> "Grid":
+        return Grid(tuple(Line(*ends, count) for ends, count in zip(extents, cells, strict=True)))
+
+    @property
+    def axes(self) -> range:
+        return range(-len(self.lines), 0)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(line.cells for line in self.lines)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def centres(self) -> tuple[Array, ...]:
+        """Each coordinate, shaped to broadcast against the others."""
+        return jnp.ix_(*(line.centres for line in self.lines))
+
+    @property
+    def vertices(self) -> tuple[Array, ...]:
+        return jnp.ix_(*(line.faces for line in self.lines))
+
+
+def pad(values: Array, ends: Ends, width: int, parity: int = 1, axis: int = -1) -> Array:
+    """Add ghost cells along an axis."""
+    at_low, at_high = (
+        jnp.moveaxis(cut(values, *span, axis), axis, -1) for span in ((0, width), (-width, None))
+    )
+    at_high = at_high[..., ::-1]
     below = ends[0].outside(at_low, at_high, parity)[..., ::-1]
     above = ends[1].outside(at_high, at_low, parity)
-    return jnp.concatenate([below, values, above], axis=-1)
+    below, above = (jnp.moveaxis(each, -1, axis) for each in (below, above))
+    return jnp.concatenate([below, values, above], axis=axis)
 
 
-def trim(values: Cells, width: int) -> Cells:
-    return values[..., width:-width]
+def cut(values: Cells, start: int, stop: int | None, axis: int = -1) -> Cells:
+    return jax.tree.map(lambda each: lax.slice_in_dim(each, start, stop, axis=axis), values)
 
 
-def difference(values: Cells) -> Cells:
-    return values[..., 1:] - values[..., :-1]
+def trim(values: Cells, width: int, axis: int = -1) -> Cells:
+    return cut(values, width, -width, axis)
+
+
+def neighbours(values: Cells, axis: int = -1) -> tuple[Cells, Cells]:
+    """The lower and the higher of each adjacent pair."""
+    return cut(values, 0, -1, axis), cut(values, 1, None, axis)
+
+
+def difference(values: Cells, axis: int = -1) -> Cells:
+    lower, higher = neighbours(values, axis)
+    return higher - lower
+
+
+def midway(values: Cells, axis: int = -1) -> Cells:
+    lower, higher = neighbours(values, axis)
+    return (lower + higher) / 2

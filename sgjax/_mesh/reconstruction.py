@@ -1,4 +1,4 @@
-"""Limited piecewise-linear reconstruction along the last axis.
+"""Limited piecewise-linear reconstruction along an axis, by default the last.
 
 A slope here is the change across one cell. Each function returns fewer cells than it is given.
 """
@@ -11,8 +11,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._equations.fields import Fields
-from .._numerics import larger, smaller
-from .grid import Cells
+from .._numerics import divide, flushed, larger, smaller
+from .grid import Cells, cut, difference, neighbours
 
 Row = Float[Array, "*other cell"]
 
@@ -27,6 +27,13 @@ def minmod_slope(values: Row, theta: Row | float) -> Float[Array, "*other cell-2
     change = jnp.diff(values)
     backward, forward = change[..., :-1], change[..., 1:]
     return _monotone((backward + forward) / 2, backward, forward, theta)
+
+
+def van_leer_slope(values: Array, axis: int = -1) -> Array:
+    """The harmonic mean of the changes on the two sides, or zero if their signs differ."""
+    backward, forward = neighbours(difference(values, axis), axis)
+    agreement = backward * abs(forward) + abs(backward) * forward
+    return divide(agreement, flushed(abs(backward) + abs(forward)), otherwise=0)
 
 
 def sharpened_slope(values: Row) -> Float[Array, "*other cell-4"]:
@@ -58,9 +65,9 @@ def settle_ties(slope: Fields, values: Fields) -> Fields:
     return slope.map(lambda s, tied: jnp.where(tied & ~uniform, lax.stop_gradient(s), s), flat)
 
 
-def face_values(values: Cells, slope: Cells) -> tuple[Cells, Cells]:
+def face_values(values: Cells, slope: Cells, axis: int = -1) -> tuple[Cells, Cells]:
     """The values to the left and to the right of each face between these cells."""
-    return (values + slope / 2)[..., :-1], (values - slope / 2)[..., 1:]
+    return cut(values + slope / 2, 0, -1, axis), cut(values - slope / 2, 1, None, axis)
 
 
 def _monotone(slope: Row, backward: Row, forward: Row, theta: Row | float) -> Row:

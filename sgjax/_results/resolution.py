@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis, Local
 from .._chaos.ensembles import SparseEnsemble
-from .._checks import is_traced
+from .._checks import is_traced, place_of
 from .._numerics import divide
 from .quantity import Quantity
 from .smoothness import SLOW_DECAY, tail
@@ -32,7 +32,9 @@ class Resolution(eqx.Module):
     error: Float[Array, "..."]
     # By input: its part of the squared error, and the part of that which decays slowly.
     _parts: dict[str, tuple[Float[Array, "..."], Float[Array, "..."]]]
-    _centres: Float[Array, " cell"] | None = None
+    # The coordinates along each axis, if the quantity is a field.
+    _lines: tuple[Float[Array, "..."], ...] = ()
+    _axis_names: tuple[str, ...] = eqx.field(static=True, default=())
     _subject: str = eqx.field(static=True, default="")
     _sparse: bool = eqx.field(static=True, default=False)
     # The inputs with too few modes to show any decay.
@@ -75,12 +77,9 @@ class Resolution(eqx.Module):
         if not flagged.any():
             return f"{self._subject} is resolved: {size}, at worst."
         place = ""
-        if self._centres is not None:
-            centres = np.broadcast_to(self._centres, error.shape)
-            cells = flagged.reshape(-1, error.shape[-1]).any(axis=0)
-            low, high = centres[flagged].min(), centres[flagged].max()
-            place = f" in {cells.sum()} of {cells.size} cells, from x = {low:.4g} to {high:.4g}"
-            size += f" at x = {centres.flat[error.argmax()]:.4g}"
+        if self._lines:
+            place, worst = self._place(error, flagged)
+            size += f" at {worst}"
         remedies = (
             _REMEDIES[each, self._sparse].format(name) for name, each in self.advice.items()
         )
@@ -90,6 +89,21 @@ class Resolution(eqx.Module):
                 f"{self._subject} may be under-resolved{place}: below degree 2, one cannot tell."
             )
         return " ".join([verdict, *remedies])
+
+    def _place(self, error: np.ndarray, flagged: np.ndarray) -> tuple[str, str]:
+        """The flagged region, and the worst point."""
+        axes = range(-len(self._lines), 0)
+        coordinates = [
+            np.broadcast_to(np.expand_dims(line, [k for k in axes if k != axis]), error.shape)
+            for axis, line in zip(axes, self._lines, strict=True)
+        ]
+        cells = flagged.reshape(-1, *error.shape[axes[0] :]).any(axis=0)
+        spans = " and ".join(
+            f"from {name} = {x[flagged].min():.4g} to {x[flagged].max():.4g}"
+            for name, x in zip(self._axis_names, coordinates, strict=True)
+        )
+        worst = place_of([x.flat[error.argmax()] for x in coordinates], digits=4)
+        return f" in {cells.sum()} of {cells.size} cells, {spans}", worst
 
 
 _REMEDIES = {

@@ -25,6 +25,7 @@ from .._checks import (
 from .._time.status import Status
 from . import distribution, moments, realisations
 from .mapping import Leading, StateFunction
+from .places import Coordinates, Places
 from .quantity import Quantity
 from .resolution import Resolution, resolution
 from .sobol import SobolIndices, sobol_indices
@@ -56,9 +57,9 @@ class Solution(eqx.Module):
     steps: Int[Array, ""]
     status: Status
     _ensemble: AbstractEnsemble
-    _centres: Float[Array, " cell"]
-    _fields: dict[str, Float[Array, "*time dof cell"]]
-    _noise: dict[str, Float[Array, " cell"]]
+    _places: Places
+    _fields: dict[str, Float[Array, "..."]]
+    _noise: dict[str, Float[Array, "*grid"]]
     _bounds: dict[str, Float[Array, "2"]]
     _positive: tuple[str, ...] = eqx.field(static=True)
 
@@ -67,26 +68,30 @@ class Solution(eqx.Module):
         """Whether the run reached its last output time. Outputs after a failure are NaN."""
         return self.status.ok
 
-    def coordinates(self, field: str) -> Float[Array, " cell"]:
-        """Where the field's values sit: the centres of the cells."""
-        check_known(field, self._fields, "field")
-        return self._centres
+    def coordinates(self, field: str) -> Coordinates:
+        """Where the field's values sit: an array, or in two dimensions one for each axis.
 
-    def mean(self, field: Field) -> Float[Array, "*time cell"]:
+        These are the cells' centres, or for the u of `HamiltonJacobi` their corners.
+        """
+        check_known(field, self._fields, "field")
+        lines = self._places.lines[field]
+        return lines[0] if len(lines) == 1 else lines
+
+    def mean(self, field: Field) -> Float[Array, "..."]:
         """The expected value of a field."""
         return self._statistic(Quantity.mean, field)
 
-    def variance(self, field: Field) -> Float[Array, "*time cell"]:
+    def variance(self, field: Field) -> Float[Array, "..."]:
         """The variance of a field, which is never negative."""
         return self._statistic(Quantity.variance, field)
 
-    def std(self, field: Field) -> Float[Array, "*time cell"]:
+    def std(self, field: Field) -> Float[Array, "..."]:
         """The standard deviation. Where it is zero, so is its derivative."""
         return self._statistic(Quantity.std, field)
 
     def covariance(
         self, field: Field, other: Field | None = None, *, max_bytes: float = MAX_BYTES
-    ) -> Float[Array, "*time cell cell"]:
+    ) -> Float[Array, "..."]:
         """The covariance of a field in each cell with `other`, by default itself, in each cell."""
         pair = (
             [self._quantity(field)] * 2
@@ -103,7 +108,7 @@ class Solution(eqx.Module):
 
     def standard_error(
         self, field: Field, *, of: Literal["mean", "variance", "std"] = "mean"
-    ) -> Float[Array, "*time cell"]:
+    ) -> Float[Array, "..."]:
         """The sampling error of a moment, under `MonteCarlo` or `QuasiMonteCarlo`."""
         check_known(of, ("mean", "variance", "std"), "moment")
         if not is_sampled(self):
@@ -135,7 +140,7 @@ class Solution(eqx.Module):
         below: ArrayLike | None = None,
         *,
         samples: int = _SAMPLES,
-    ) -> Float[Array, "*time cell"]:
+    ) -> Float[Array, "..."]:
         """The probability that a field is strictly above a limit, or below one, or between two.
 
         A limit is a number, or one for each cell. `samples` is as in `quantile`. The derivative
@@ -161,7 +166,7 @@ class Solution(eqx.Module):
         self._need_polynomials("sobol")
         return self._statistic(sobol_indices, field)
 
-    def coefficients(self, field: Field) -> Float[Array, "*time mode cell"]:
+    def coefficients(self, field: Field) -> Float[Array, "..."]:
         """The orthonormal chaos coefficients: the mean, then those whose squares sum to variance.
 
         Modes rise in total degree. Within one, inputs earlier in the alphabet come first. On
@@ -196,8 +201,10 @@ class Solution(eqx.Module):
         found = self._statistic(resolution, field)
         if not isinstance(field, str):
             return replace(found, _subject="The function")
-        centres = jnp.expand_dims(self._centres, range(self.steps.ndim, self.times.ndim))
-        return replace(found, _centres=centres, _subject=f"The field {field!r}")
+        time_axes = range(self.steps.ndim, self.times.ndim)
+        lines = tuple(jnp.expand_dims(each, time_axes) for each in self._places.lines[field])
+        names = self._places.axis_names
+        return replace(found, _lines=lines, _axis_names=names, _subject=f"The field {field!r}")
 
     def sonic(self, speed: Field, *, tolerance: float = 0.0) -> Bool[Array, "*time element face"]:
         """The inner faces at which an element's mean of a wave speed rises through zero.
@@ -209,9 +216,10 @@ class Solution(eqx.Module):
         self._need_polynomials("sonic")
         enforce(not_negative("tolerance", margin := as_number(tolerance, "tolerance")))
         quantity = self._quantity(speed)
-        if self._shape(quantity) != self._centres.shape[-1:]:
+        if self._shape(quantity) not in [x.shape[-1:] for x, *_ in self._places.lines.values()]:
             raise ValueError(
-                f"speed must have a value in each cell, but has shape {self._shape(quantity)}."
+                "speed must have a value in each cell of a grid of one dimension, but has shape "
+                f"{self._shape(quantity)}."
             )
         means = self._leading.map(moments.element_means, [quantity])
         return (means[..., :-1] < margin) & (means[..., 1:] > -margin)
@@ -258,6 +266,10 @@ def at_output(solution: Solution, index: tuple[int, ...]) -> Solution:
 
 def field_names(solution: Solution) -> tuple[str, ...]:
     return tuple(solution._fields)
+
+
+def axis_names(solution: Solution) -> tuple[str, ...]:
+    return solution._places.axis_names
 
 
 def is_sampled(solution: Solution) -> bool:

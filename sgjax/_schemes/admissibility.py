@@ -16,7 +16,7 @@ from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
-from .._mesh.grid import Grid, difference, pad
+from .._mesh.grid import Line, difference, pad
 from .._numerics import larger, smaller
 from .system import System, padded_primitive
 
@@ -106,7 +106,7 @@ def _draw_in(
 
 
 def limit_fluxes(
-    problem: Problem, state: Fields, flux: Fields, grid: Grid, ratio: Float[Array, ""]
+    problem: Problem, state: Fields, flux: Fields, line: Line, ratio: Float[Array, ""]
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
@@ -115,7 +115,7 @@ def limit_fluxes(
     """
     law = problem.law
     primitive = padded_primitive(problem, state, 1)
-    safe_flux = _rusanov_flux(law.at(grid.faces, grid.spacing), primitive)
+    safe_flux = _rusanov_flux(law.at(line.faces, line.spacing), primitive)
 
     @stage
     def divisor() -> Float[Array, " cell"]:
@@ -126,7 +126,7 @@ def limit_fluxes(
         from_right = law.overshoot(safe, -1 * extra[..., 1:])
         return larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1)
 
-    by_cell = pad(divisor(), problem.boundary, 1)
+    by_cell = pad(divisor(), problem.ends[0], 1)
     return safe_flux + (flux - safe_flux) / larger(by_cell[:-1], by_cell[1:]), by_cell[1:-1] > 1
 
 

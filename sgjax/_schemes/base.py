@@ -1,13 +1,15 @@
 """What `solve` asks of a scheme."""
 
 import abc
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
-from .._checks import Condition, Number, above, as_number, enforce
+from .._checks import Condition, Number, above, as_count, as_number, enforce
 from .._equations.fields import Fields
+from .._equations.problem import Problem
+from .._mesh.grid import Grid
 from .._time.loop import Step, Stepper, Survey
 from .system import System
 
@@ -15,8 +17,16 @@ from .system import System
 MOST_GHOSTS = 3
 
 
+class Inspection(NamedTuple):
+    """What a scheme finds in one node's problem and initial state, before the run."""
+
+    conditions: list[Condition]
+    # Whether a flux turns from convex to concave, if it can tell.
+    inflection: Bool[Array, ""] | None = None
+
+
 class AbstractScheme(eqx.Module):
-    cfl: eqx.AbstractVar[Number]
+    cfl: eqx.AbstractVar[Number | None]
     dt: eqx.AbstractVar[Number | None]
     # Whether a Galerkin space must also offer the Gauss rule of degree + 1 points.
     uses_gauss_points: ClassVar[bool] = False
@@ -26,10 +36,22 @@ class AbstractScheme(eqx.Module):
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
+    def courant_number(self, axes: int) -> Number:
+        """`cfl`, or if that was left open, the default for so many axes."""
+        assert self.cfl is not None
+        return self.cfl
+
     def conditions(self) -> list[Condition]:
-        stable = (self.cfl > 0) & (self.cfl <= 1)
-        cfl = Condition("cfl", "above 0 and at most 1 to be stable", self.cfl, stable)
-        return [cfl] if self.dt is None else [above("dt", self.dt, 0)]
+        if self.dt is not None:
+            return [above("dt", self.dt, 0)]
+        cfl = self.courant_number(1)
+        return [Condition("cfl", "above 0 and at most 1 to be stable", cfl, (cfl > 0) & (cfl <= 1))]
+
+    # It is static, so that the schemes that inherit it share one compiled set-up.
+    @staticmethod
+    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+        (line,) = grid.lines
+        return Inspection([], problem.law.at(line.centres, line.spacing).has_inflection(state))
 
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         """Roughly how many numbers the scheme keeps in memory."""
@@ -59,7 +81,8 @@ class AbstractScheme(eqx.Module):
             return system.by_element(on, prepared, survey, heavy=not self.works_in_survey)
 
         # A source can set a still state in motion, which no wave speed foretells.
-        return Stepper(survey, advance, system.grid.cells * system.any_problem().law.has_source)
+        stirs = system.any_problem().equation.has_source()
+        return Stepper(survey, advance, max(system.grid.shape) * stirs)
 
 
 def read_step(
@@ -69,3 +92,9 @@ def read_step(
         raise ValueError("Give a scheme either cfl or a fixed dt, not both.")
     cfl = as_number(default_cfl if cfl is None else cfl, "cfl")
     return cfl, None if dt is None else as_number(dt, "dt")
+
+
+def read_order(order: Any) -> int:
+    if as_count(order, "order", least=1) > 2:
+        raise ValueError(f"order must be 1 or 2, but is {order}.")
+    return int(order)

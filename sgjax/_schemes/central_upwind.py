@@ -10,10 +10,10 @@ from .._equations.base import central_upwind_flux
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import stage
-from .._mesh.grid import Grid, pad, trim
+from .._mesh.grid import Line, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope, settle_ties
 from .._time.loop import Step, Stepper, Survey
-from .._time.runge_kutta import ssp_rk3
+from .._time.runge_kutta import ssp_step
 from .admissibility import least_cap
 from .base import AbstractScheme, read_step
 from .system import System
@@ -45,20 +45,20 @@ class CentralUpwind(AbstractScheme):
 
         def advance(survey: Survey, step: Step) -> Stepped:
             def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array]:
-                current, rates = survey_nodes(*now), partial(_rates, system.grid, now[1])
+                current, rates = survey_nodes(*now), partial(_rates, system.line, now[1])
                 state, limited = conservative_step(system, rates, current, step.dt)
                 return (state, now[1] + step.dt), limited + current.limited
 
-            (state, _), limited = ssp_rk3(euler_step, (survey.state, step.time))
+            (state, _), limited = ssp_step(euler_step, (survey.state, step.time), order=3)
             return state, limited
 
         return Stepper(survey_nodes, advance)
 
 
 def _rates(
-    grid: Grid, time: Array, problem: Problem, padded: Fields
+    line: Line, time: Array, problem: Problem, padded: Fields
 ) -> tuple[Fields, Fields | None]:
-    law = problem.law.at(pad(grid.centres, problem.boundary, 1), grid.spacing)
+    law = problem.law.at(pad(line.centres, problem.ends[0], 1), line.spacing)
     stencil, cells = trim(padded, 1), trim(padded, 2)
 
     @stage
@@ -72,6 +72,6 @@ def _rates(
         below, above = cells[..., :-1], cells[..., 1:]
         left, right = face_values(cells, slope)
         edges = law.admissible_edge(left, below, above), law.admissible_edge(right, above, below)
-        return central_upwind_flux(*law.at(grid.faces, grid.spacing).sides(*edges))
+        return central_upwind_flux(*law.at(line.faces, line.spacing).sides(*edges))
 
     return flux(), trim(law.source(cells, time), 1) if law.has_source else None

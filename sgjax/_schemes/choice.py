@@ -7,9 +7,11 @@ from .._equations.base import AbstractEquation
 from .._equations.burgers import Burgers
 from .._equations.conservation_law import ConservationLaw
 from .._equations.euler import Euler
+from .._equations.hamilton_jacobi import HamiltonJacobi
 from .base import AbstractScheme
 from .central_upwind import CentralUpwind
 from .muscl_hancock import MusclHancock
+from .relaxation import Relaxation
 from .roe import Roe
 from .splitting import Splitting
 
@@ -36,4 +38,5 @@ def _fitting(kind: type[AbstractEquation]) -> tuple[Callable[[], AbstractScheme]
     return {
         Euler: (MusclHancock, CentralUpwind, Splitting, Roe),
         Burgers: (MusclHancock, CentralUpwind, Roe),
+        HamiltonJacobi: (Relaxation,),
     }[kind]

@@ -10,7 +10,7 @@ from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import stage
-from .._mesh.grid import Grid, pad, trim
+from .._mesh.grid import Line, pad, trim
 from .._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope
 from .._time.loop import Step, Stepper, Survey
 from .admissibility import least_cap
@@ -39,18 +39,18 @@ class MusclHancock(AbstractScheme):
 
     def bind(self, system: System, prepared: Float[Array, ""]) -> Stepper:
         def advance(survey: Survey, step: Step) -> Stepped:
-            return conservative_step(system, partial(_rates, system.grid, step), survey, step.dt)
+            return conservative_step(system, partial(_rates, system.line, step), survey, step.dt)
 
         return Stepper(node_survey(system, prepared), advance)
 
 
 def _rates(
-    grid: Grid, step: Step, problem: Problem, padded: Fields
+    line: Line, step: Step, problem: Problem, padded: Fields
 ) -> tuple[Fields, Fields | None]:
-    law = problem.law.at(pad(grid.centres, problem.boundary, 1), grid.spacing)
+    law = problem.law.at(pad(line.centres, problem.ends[0], 1), line.spacing)
     slope = _slopes(law, padded)
-    low, high, halfway = _halfway(law, padded, slope, step, grid.spacing)
-    at_faces = law.at(grid.faces, grid.spacing)
+    low, high, halfway = _halfway(law, padded, slope, step, line.spacing)
+    at_faces = law.at(line.faces, line.spacing)
     flux = stage(lambda: at_faces.riemann_flux(high[..., :-1], low[..., 1:]))()
     return flux, None if halfway is None else trim(law.source(halfway, step.time + step.dt / 2), 1)
 

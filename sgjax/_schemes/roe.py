@@ -99,18 +99,18 @@ class Roe(AbstractScheme):
             # The paper's algebra has no limiter. Its outputs still need positive densities.
             state, limited = (state, 0) if self.pseudospectral else (admissible, limited)
             padded = stage(
-                lambda: state.map(pad, problem.boundary, 1, Fields(*problem.law.parity))
+                lambda: state.map(pad, problem.ends[0], 1, Fields(*problem.law.parity))
             )()
             flux, speed = self._flux(system, gauss, prepared, padded)
             speed = space.pooled(speed, jnp.max)
-            rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / system.grid.spacing)
+            rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / system.line.spacing)
             usable = (rate < jnp.inf) & problem.law.admits(state.map(space.centre))
             values = admissible.map(space.evaluate)
             return Survey(state, values, jnp.where(usable, rate, jnp.inf), limited, work=flux)
 
         def advance(survey: Survey, step: Step) -> Stepped:
             start, flux = survey.state, survey.work
-            state = start - step.dt / system.grid.spacing * difference(flux)
+            state = start - step.dt / system.line.spacing * difference(flux)
             return keep_means_admissible(
                 system, survey, step.dt, start, lambda: flux.map(space.evaluate), state
             )

@@ -27,7 +27,7 @@ from .._mesh.grid import Cells, difference, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope
 from .._numerics import divide, larger, root
 from .._time.loop import Step, Stepper, Survey
-from .._time.runge_kutta import ssp_rk3
+from .._time.runge_kutta import ssp_step
 from .admissibility import ModeLimiter, least_cap, mode_limiter
 from .base import AbstractScheme, read_step
 from .central_upwind import THETA
@@ -67,10 +67,10 @@ class Splitting(AbstractScheme):
 
     def bind(self, system: System, prepared: "_Prepared") -> Stepper:
         gamma, divider, cap = prepared
-        parts = _Parts(system.space, divider, gamma, system.any_problem().boundary)
+        parts = _Parts(system.space, divider, gamma, system.any_problem().ends[0])
 
         def advance(survey: Survey, step: Step) -> tuple[Fields, int]:
-            spacing = system.grid.spacing
+            spacing = system.line.spacing
             a = jnp.where(step.number % 2 == 0, 1, -1) * jnp.max(survey.rate) * spacing
             return parts.strang_step(survey.state, a, step.dt / spacing), 0
 
@@ -93,7 +93,7 @@ def _survey(
     # With such an a, the speeds of parts II and III keep one sign.
     speed = larger(abs(velocity) + sound, larger(gamma, 3 - gamma) * abs(velocity))
     usable = (density > 0) & (sound > 0) & (speed < jnp.inf)
-    rate = jnp.where(usable, speed / system.grid.spacing, jnp.inf)
+    rate = jnp.where(usable, speed / system.line.spacing, jnp.inf)
     admitted = system.any_problem().law.admits(state.map(space.evaluate))
     # Only outputs use these values: a velocity needs a positive density.
     values = limit_modes(state)[1]
@@ -210,4 +210,4 @@ def _integrate(
         flux = stage(lambda: ratio * flux_of(cells))()
         return (cells - difference(flux), outflow + jax.tree.map(outward, flux)), None
 
-    return ssp_rk3(euler_step, (start, jax.tree.map(jnp.zeros_like, start[..., :2])))[0]
+    return ssp_step(euler_step, (start, jax.tree.map(jnp.zeros_like, start[..., :2])), order=3)[0]

@@ -1,18 +1,19 @@
 """All that a scheme sees: a model, a stochastic space and a grid."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from .._chaos.spaces import AbstractSpace
 from .._equations.fields import Fields
 from .._equations.problem import Model, Problem, build
 from .._fusion import stage
-from .._mesh.averages import initial_averages
-from .._mesh.grid import Grid, pad
+from .._mesh.grid import Grid, Line, pad
+from .._mesh.layout import initial_state
 
 Result = TypeVar("Result")
 
@@ -25,6 +26,14 @@ class System(eqx.Module):
     model: Model
     space: AbstractSpace
     grid: Grid
+    # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
+    uncoupled: Bool[Array, ""] | None = None
+
+    @property
+    def line(self) -> Line:
+        """The grid, for a scheme of one dimension."""
+        (line,) = self.grid.lines
+        return line
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(problem, *arrays)` over the nodes, the arrays' first axis.
@@ -47,14 +56,14 @@ class System(eqx.Module):
         """
 
         def on(space: AbstractSpace, *own: Any) -> Result:
-            return function(System(self.model, space, self.grid), *own)
+            return function(replace(self, space=space), *own)
 
-        most_nodes = _CACHED_VALUES // self.grid.cells if heavy else None
+        most_nodes = _CACHED_VALUES // self.grid.size if heavy else None
         return self.space.by_element(on, most_nodes, *arguments)
 
     def initial_values(self) -> Fields:
-        """The initial cell averages at each node."""
-        return self.at_nodes(lambda problem: initial_averages(problem, self.grid)[0])
+        """The initial state at each node."""
+        return self.at_nodes(lambda problem: initial_state(problem, self.grid)[0])
 
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""
@@ -64,4 +73,4 @@ class System(eqx.Module):
 @stage
 def padded_primitive(problem: Problem, state: Fields, ghosts: int) -> Fields:
     law = problem.law
-    return law.to_primitive(state).map(pad, problem.boundary, ghosts, Fields(*law.parity))
+    return law.to_primitive(state).map(pad, problem.ends[0], ghosts, Fields(*law.parity))

@@ -10,7 +10,7 @@ from .._equations.base import Values
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
-from .._mesh.grid import Grid, difference, trim
+from .._mesh.grid import Line, difference, trim
 from .._time.loop import Survey
 from .admissibility import below_floor, limit_fluxes, mode_limiter
 from .base import MOST_GHOSTS
@@ -28,7 +28,7 @@ def node_survey(system: System, least_cap: Float[Array, ""]) -> Callable[[Fields
     def survey(state: Fields, time: Float[Array, ""]) -> Survey:
         def at_node(problem: Problem, value: Fields) -> tuple[Fields, Values]:
             primitive = padded_primitive(problem, value, MOST_GHOSTS)
-            return primitive, _signal_rate(problem, primitive, system.grid, time)
+            return primitive, _signal_rate(problem, primitive, system.line, time)
 
         state, values, limited = limit_modes(state)
         primitive, rate = system.at_nodes(at_node, values)
@@ -43,7 +43,7 @@ def conservative_step(
     """A forward Euler step with these rates, and the number of cells where fluxes were limited."""
     flux, source = system.at_nodes(rates, survey.work)
     start = survey.state if source is None else survey.state + dt * source.map(system.space.project)
-    state = start - dt / system.grid.spacing * difference(flux).map(system.space.project)
+    state = start - dt / system.line.spacing * difference(flux).map(system.space.project)
     return keep_means_admissible(system, survey, dt, start, lambda: flux, state)
 
 
@@ -56,13 +56,13 @@ def keep_means_admissible(
     state: Fields,
 ) -> Stepped:
     """Where a flux took `start` to an inadmissible mean `state`, take the step again, limited."""
-    space, law, ratio = system.space, system.any_problem().law, dt / system.grid.spacing
+    space, law, ratio = system.space, system.any_problem().law, dt / system.line.spacing
     if not law.is_constrained:
         return state, jnp.zeros((), int)
     means = state.map(space.centre), survey.state.map(space.centre)
 
     def repair(unlimited: Stepped) -> Stepped:
-        limit = partial(limit_fluxes, grid=system.grid, ratio=ratio)
+        limit = partial(limit_fluxes, line=system.line, ratio=ratio)
         blended, limited = system.at_nodes(limit, survey.state.map(space.evaluate), flux_at_nodes())
         troubled = below_floor(law, *means).any(axis=-1, keepdims=True)
         safe = start - ratio * difference(blended).map(space.project)
@@ -75,9 +75,9 @@ def keep_means_admissible(
 
 
 @stage
-def _signal_rate(problem: Problem, padded: Fields, grid: Grid, time: Float[Array, ""]) -> Values:
-    law = problem.law.at(grid.centres, grid.spacing)
-    rate = law.signal_speed(trim(padded, MOST_GHOSTS - 1), grid.faces) * (1 / grid.spacing)
+def _signal_rate(problem: Problem, padded: Fields, line: Line, time: Float[Array, ""]) -> Values:
+    law = problem.law.at(line.centres, line.spacing)
+    rate = law.signal_speed(trim(padded, MOST_GHOSTS - 1), line.faces) * (1 / line.spacing)
     if law.has_source:
         rate += law.stiffness(trim(padded, MOST_GHOSTS), time)
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

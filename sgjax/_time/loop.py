@@ -29,11 +29,15 @@ class Survey(NamedTuple):
     # The same state at the nodes, admissible at each.
     values: Fields
     # The fastest signal in cells per unit time; infinite where the scheme cannot go on.
-    rate: Float[Array, "*element node cell"]
+    rate: Float[Array, "..."]
     limited: Int[Array, "*element"] | int = 0
     inadmissible: Int[Array, "*element"] | int = 0
     # Whatever else the scheme wants to keep for its step.
     work: Any = None
+    # The fastest wave over the speed that the user fixed as a bound on it.
+    overspeed: Float[Array, "*element"] | float = 0.0
+    # In each cell, how fast the waves are, if `rate` is one number for the whole grid.
+    local_rate: Float[Array, "..."] | None = None
 
 
 class Step(NamedTuple):
@@ -78,6 +82,7 @@ class _Run(NamedTuple):
     steps: Int[Array, ""]
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
+    overspeed: Float[Array, ""]
     halted: Bool[Array, ""]
 
 
@@ -88,7 +93,7 @@ def march(
     state: Fields,
     valid: Bool[Array, ""],
     times: Float[Array, " time"],
-    centres: Float[Array, "*grid"],
+    centres: tuple[Float[Array, "..."], ...],
     output: Callable[[Survey], Any],
 ) -> tuple[Any, Int[Array, ""], Status]:
     """The outputs at `times`, the number of steps and the status. An invalid run takes no step."""
@@ -112,6 +117,7 @@ def march(
             run.steps + 1,
             run.limited + jnp.sum(survey.limited + limited),
             run.inadmissible + jnp.sum(survey.inadmissible),
+            larger(run.overspeed, lax.stop_gradient(jnp.max(survey.overspeed))),
             run.halted,
         )
         # A halted run keeps the state that halted it, for the diagnosis.
@@ -136,8 +142,8 @@ def march(
         poison = jnp.where(status.ok, 1, jnp.nan)
         return run, (jax.tree.map(lambda field: poison * field, output(survey)), status)
 
-    zero = jnp.zeros((), int)
-    start = _Run(state, jnp.zeros((), times.dtype), zero, zero, zero, ~valid)
+    none, zero = jnp.zeros((), int), jnp.zeros((), times.dtype)
+    start = _Run(state, zero, none, none, none, zero, ~valid)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     run, (outputs, statuses) = lax.scan(body, start, times)
@@ -154,8 +160,12 @@ def _next_step(control: Control, rate: Array, remaining: Array) -> tuple[Array, 
     return dt, lands, dt * rate <= slack**2
 
 
-def _diagnose(run: _Run, survey: Survey, valid: Array, target: Array, centres: Array) -> Status:
-    rate = lax.stop_gradient(survey.rate).reshape(-1, centres.size).max(axis=0)
+def _diagnose(
+    run: _Run, survey: Survey, valid: Array, target: Array, centres: tuple[Array, ...]
+) -> Status:
+    points = jnp.stack([each.ravel() for each in jnp.broadcast_arrays(*centres)], axis=-1)
+    rate, local_rate, points = lax.stop_gradient((survey.rate, survey.local_rate, points))
+    by_cell = (rate if local_rate is None else local_rate).reshape(-1, len(points)).max(axis=0)
     failures = {
         Code.INVALID_INPUT: ~valid,
         Code.NON_FINITE: ~jnp.isfinite(sum(run.state)).all(),
@@ -167,7 +177,8 @@ def _diagnose(run: _Run, survey: Survey, valid: Array, target: Array, centres: A
         jnp.select(list(failures.values()), [code.value for code in failures], Code.OK.value),
         1 / rate.max(),
         lax.stop_gradient(run.time),
-        lax.stop_gradient(centres).ravel()[jnp.argmax(rate)],
+        points[jnp.argmax(by_cell)].squeeze(),
         run.limited + jnp.sum(survey.limited),
         run.inadmissible + jnp.sum(survey.inadmissible),
+        run.overspeed,
     )

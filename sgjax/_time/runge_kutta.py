@@ -10,18 +10,23 @@ from jax import lax
 State = TypeVar("State")
 Counts = TypeVar("Counts")
 
+# By order, the share of the start that each stage keeps: Euler, Heun, and Shu and Osher.
+_KEPT = {1: [0.0], 2: [0, 1 / 2], 3: [0, 3 / 4, 1 / 3]}
 
-def ssp_rk3(
-    euler_step: Callable[[State], tuple[State, Counts]], start: State
+
+def ssp_step(
+    euler_step: Callable[[State], tuple[State, Counts]], start: State, order: int
 ) -> tuple[State, Counts]:
-    """Shu and Osher's third-order method, and the sum of what its stages count.
+    """One step of the method of this order, and the sum of what its stages count.
 
     It takes only convex combinations, so it keeps whatever bounds the Euler step keeps.
     """
+    if order == 1:
+        return euler_step(start)
 
     def stage(state: State, kept: jax.Array) -> tuple[State, Counts]:
         stepped, counts = euler_step(state)
         return jax.tree.map(lambda old, new: new + kept * (old - new), start, stepped), counts
 
-    end, counts = lax.scan(stage, start, jnp.array([0, 3 / 4, 1 / 3]))
+    end, counts = lax.scan(stage, start, jnp.array(_KEPT[order]))
     return end, jax.tree.map(jnp.sum, counts)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .._checks import is_traced, without_gradient
+from .._checks import is_traced, place_of, without_gradient
 
 
 class SolveError(RuntimeError):
@@ -51,6 +51,13 @@ _EXPLANATIONS = {
         "Raise max_steps, or use fewer cells."
     ),
 }
+_OVERSPEED = (
+    "The subcharacteristic condition was broken: the gradient of the Hamiltonian reached "
+    "{ratio:.3g} times sqrt(alpha). Where a polynomial overshoots at a kink that does little harm, "
+    "but elsewhere the result may oscillate. Raise alpha {factor:.3g} times, or leave it out."
+)
+# A wave may pass its bound by this much, which round-off and a limiter's ripples account for.
+_SPEED_SLACK = 1.001
 
 
 @final
@@ -59,7 +66,8 @@ class Status(eqx.Module):
 
     Attributes:
         time: The time reached.
-        position: Where the run failed, or else where its fastest wave was at the end.
+        position: Where the run failed, or else where its fastest wave was at the end. In two
+            dimensions it is a pair.
         limited: How many times the admissibility limiter acted on a cell.
         inadmissible: How many times a node in a cell was inadmissible at a step, and the
             scheme went on. Only `Splitting` does.
@@ -68,15 +76,17 @@ class Status(eqx.Module):
     _code: Int[Array, ""]
     _stable_dt: Float[Array, ""]
     time: Float[Array, ""]
-    position: Float[Array, ""]
+    position: Float[Array, "*axis"]
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
+    _overspeed: Float[Array, ""]
 
     @staticmethod
-    def blank() -> "Status":
+    def blank(axes: int = 1) -> "Status":
         """That of no run at all, which leaves any other as it is when merged."""
         zero, never = jnp.zeros((), int), jnp.full((), jnp.inf, float)
-        return Status(zero, never, never, never, zero, zero)
+        nowhere = jnp.full(axes, never).squeeze()
+        return Status(zero, never, never, nowhere, zero, zero, jnp.zeros((), float))
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -95,8 +105,12 @@ class Status(eqx.Module):
         tied = self.ok == other.ok
         sooner = jnp.where(self.ok, self._stable_dt < other._stable_dt, self.time <= other.time)
         chosen = jax.tree.map(partial(jnp.where, jnp.where(tied, sooner, other.ok)), self, other)
-        inadmissible = self.inadmissible + other.inadmissible
-        return replace(chosen, limited=self.limited + other.limited, inadmissible=inadmissible)
+        return replace(
+            chosen,
+            limited=self.limited + other.limited,
+            inadmissible=self.inadmissible + other.inadmissible,
+            _overspeed=jnp.maximum(self._overspeed, other._overspeed),
+        )
 
     def __str__(self) -> str:
         status = without_gradient(self)
@@ -106,11 +120,25 @@ class Status(eqx.Module):
             runs = range(len(status._code))
             each = (jax.tree.map(lambda leaf, k=k: leaf[k], status) for k in runs)
             return "\n".join(f"Run {k}: {run}" for k, run in enumerate(each))
-        if not status.ok:
-            where = f"at t = {status.time:.6g}, x = {status.position:.6g}"
-            explanation = _EXPLANATIONS[Code(int(status._code))]
-            return explanation.format(where=where, limit=status._stable_dt)
-        text = f"Reached t = {status.time:.6g}."
-        if status.inadmissible:
-            return f"{text} Nodes were inadmissible {status.inadmissible:,} times."
+        return f"{_outcome(status)} {warning_of(status)}".strip()
+
+
+def warns(status: Status) -> Bool[Array, ""]:
+    return status._overspeed > _SPEED_SLACK
+
+
+def warning_of(status: Status) -> str:
+    ratio = float(status._overspeed)
+    return _OVERSPEED.format(ratio=ratio, factor=ratio * ratio) if warns(status) else ""
+
+
+def _outcome(status: Status) -> str:
+    if not status.ok:
+        where = f"at t = {status.time:.6g}, {place_of(np.ravel(status.position))}"
+        return _EXPLANATIONS[Code(int(status._code))].format(where=where, limit=status._stable_dt)
+    text = f"Reached t = {status.time:.6g}."
+    if status.inadmissible:
+        return f"{text} Nodes were inadmissible {status.inadmissible:,} times."
+    if status.limited:
         return f"{text} The admissibility limiter acted {status.limited:,} times."
+    return text

@@ -72,7 +72,7 @@ def riemann_moments(
         )
     with explain_tracing_errors():
         moments, findings, valid = _integrate(
-            model, sorted_inputs, output_times, read_cells(cells, least=1), points
+            model, sorted_inputs, output_times, read_cells(cells, 1, least=1)[0], points
         )
     raise_for(findings, valid)
     return moments
@@ -85,7 +85,7 @@ def _integrate(
     model = inputs.bind(model)
     nodes = inputs.tensor_nodes([germ.dense_rule(points) for germ in inputs.germs])
     likeliest = {name: column[jnp.argmax(nodes.weights)] for name, column in nodes.random.items()}
-    low, high = shared_domain(model, likeliest)
+    low, high = shared_domain(model, likeliest)[0]
     faces = jnp.linspace(low, high, cells + 1)
 
     def fields_at(random: dict[str, Array]) -> tuple[dict[str, Array], list]:

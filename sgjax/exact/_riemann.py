@@ -150,7 +150,7 @@ def read_tube(problem: Problem) -> tuple[Tube, list[Condition]]:
         and isinstance(problem.initial, Piecewise)
         and len(segments) == 2
         and all(segment.is_constant for segment in segments)
-        and all(isinstance(end, Outflow) for end in problem.boundary)
+        and all(isinstance(end, Outflow) for end in problem.ends[0])
     ):
         raise ValueError(
             "The exact Riemann solution needs Euler, Outflow boundaries and an initial "

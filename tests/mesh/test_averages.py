@@ -11,7 +11,7 @@ from tests.helpers import gas
 
 def averages(initial):
     problem = sg.Problem(sg.Euler(1.5), (0.0, 1.0), initial)
-    return jnp.array(list(initial_averages(problem, Grid(0.0, 1.0, 10))[0]))
+    return jnp.array(list(initial_averages(problem, Grid.on([(0.0, 1.0)], [10]))[0]))
 
 
 def test_a_cut_cell_averages_the_conserved_variables():

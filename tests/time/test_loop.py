@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from sgjax._time.runge_kutta import ssp_rk3
+from sgjax._time.runge_kutta import ssp_step
 from tests.helpers import SOD, every_scheme, gas, sod, tube, tube_inputs
 
 GAMMA = {"gamma": sg.Uniform(1.3, 1.5)}
@@ -18,11 +18,12 @@ def with_dt(dt, times=(0.001, 0.1), **options):
     return run(times, scheme=sg.MusclHancock(dt=dt), **options)
 
 
-def test_runge_kutta_is_third_order():
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_runge_kutta_has_its_order(order):
     def error(dt):
-        return ssp_rk3(lambda y: (y + dt * y**2, None), jnp.array(1.0))[0] - 1 / (1 - dt)
+        return ssp_step(lambda y: (y + dt * y**2, None), jnp.array(1.0), order)[0] - 1 / (1 - dt)
 
-    assert 3.9 < np.log2(error(0.02) / error(0.01)) < 4.1
+    assert abs(np.log2(error(0.02) / error(0.01)) - order - 1) < 0.1
 
 
 def test_the_loop_lands_on_every_output_time():

@@ -1,0 +1,32 @@
+"""How an equation's fields lie on a grid: as cell averages, or on vertices with a gradient."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._checks import Condition
+from .._equations.fields import Fields
+from .._equations.problem import Problem
+from .averages import initial_averages
+from .grid import Grid
+from .vertices import cell_gradient, vertex_values
+
+
+def initial_state(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]]:
+    return (vertex_values if problem.equation.on_vertices else initial_averages)(problem, grid)
+
+
+def derived_fields(problem: Problem, grid: Grid, state: Fields) -> dict[str, Array]:
+    """All are in the cells."""
+    if problem.equation.on_vertices:
+        names = (f"{problem.equation.conserved[0]}_{axis}" for axis in problem.axis_names)
+        return dict(zip(names, cell_gradient(state[0], grid), strict=True))
+    return problem.equation.derived(state)
+
+
+def field_places(problem: Problem, grid: Grid) -> dict[str, tuple[Float[Array, " point"], ...]]:
+    """Every field's coordinates along each axis."""
+    equation, centres = problem.equation, tuple(line.centres for line in grid.lines)
+    own = tuple(line.faces for line in grid.lines) if equation.on_vertices else centres
+    state = Fields(*(jnp.ones([len(x) for x in own]) for _ in equation.conserved))
+    derived = derived_fields(problem, grid, state)
+    return dict.fromkeys(equation.conserved, own) | dict.fromkeys(derived, centres)

@@ -1,0 +1,15 @@
+"""Where a solution's values sit."""
+
+from typing import TypeAlias, final
+
+import equinox as eqx
+from jaxtyping import Array, Float
+
+Coordinates: TypeAlias = Float[Array, " point"] | tuple[Float[Array, " point"], ...]
+
+
+@final
+class Places(eqx.Module):
+    # By field, the coordinates along each axis.
+    lines: dict[str, tuple[Float[Array, " point"], ...]]
+    axis_names: tuple[str, ...] = eqx.field(static=True)
