@@ -4,8 +4,10 @@ from . import cases, exact, plot
 from ._equations.boundaries import Outflow, Periodic, Wall
 from ._equations.burgers import Burgers
 from ._equations.conservation_law import ConservationLaw
+from ._equations.convection import Convection
 from ._equations.euler import Euler
 from ._equations.hamilton_jacobi import HamiltonJacobi
+from ._equations.liouville import Liouville
 from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
@@ -18,6 +20,8 @@ from ._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from ._methods.sparse import SparseCollocation
 from ._results.solution import Solution
 from ._schemes.central_upwind import CentralUpwind
+from ._schemes.hamiltonian_preserving import HamiltonianPreserving
+from ._schemes.immersed_upwind import ImmersedUpwind
 from ._schemes.muscl_hancock import MusclHancock
 from ._schemes.relaxation import Relaxation
 from ._schemes.roe import Roe
@@ -33,11 +37,15 @@ __all__ = [
     "CentralUpwind",
     "Collocation",
     "ConservationLaw",
+    "Convection",
     "Empirical",
     "Euler",
     "Galerkin",
     "Gamma",
     "HamiltonJacobi",
+    "HamiltonianPreserving",
+    "ImmersedUpwind",
+    "Liouville",
     "LogNormal",
     "MonteCarlo",
     "MultivariateNormal",

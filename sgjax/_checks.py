@@ -36,6 +36,8 @@ class Condition(eqx.Module):
     # One coordinate for each axis.
     position: tuple[Float[ArrayLike, "..."], ...] = ()
     remedy: str = eqx.field(static=True, default="")
+    # A number for the braces in the remedy.
+    hint: Float[ArrayLike, ""] | None = None
 
     def complaint(self) -> str:
         """The fault at the first entry that fails."""
@@ -45,7 +47,8 @@ class Condition(eqx.Module):
         return f"{self.subject} must be {self.demand}, but is {np.ravel(value)[first]:.6g}{place}"
 
     def message(self) -> str:
-        return f"{self.complaint()}. {self.remedy}".strip()
+        remedy = self.remedy if self.hint is None else self.remedy.format(self.hint)
+        return f"{self.complaint()}. {remedy}".strip()
 
     def at_first_fault(self) -> "Condition":
         """One entry that stands for them all."""

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from ._equations.base import AbstractEquation
 from ._equations.piecewise import check_coordinates
-from ._equations.problem import Model, build
+from ._equations.problem import Model, build, entering
 from ._inputs.named import Inputs
 from ._mesh.grid import Grid
 from ._mesh.layout import field_places
@@ -38,5 +38,13 @@ def _outline(arrays: Any, leaves: tuple, structure: Any) -> Outline:
     equation = problem.equation
     equation.check(problem.ends)
     check_coordinates(problem.initial, "initial", problem.axis_names)
+    if equation.barriers() and (
+        names := entering(lambda each: build(inputs.bind(model), each).equation.barriers(), values)
+    ):
+        raise ValueError(
+            f"The position of a barrier depends on the uncertain input {names[0]!r}, but must lie "
+            "on a face of the one grid that all nodes share. Fix it, and shift the initial data "
+            "and the rest of the potential the other way instead."
+        )
     fields = field_places(problem, Grid.on(problem.extents, [1] * len(problem.extents)))
     return Outline(type(equation), len(problem.extents), len(equation.conserved), len(fields))

@@ -1,6 +1,7 @@
 """From the nodes to a `Solution`, one batch of blocks at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -112,8 +113,11 @@ def _run_batch(
     batch: Batch,
 ) -> _Outcome:
     model, grid = start.model, start.grid
-    system = System(model, start.ensemble.space(first, blocks), grid, start.uncoupled)
-    dense = system if start.dense is None else System(model, start.dense.space(first, blocks), grid)
+    space = start.ensemble.space(first, blocks)
+    system = System(model, start.ensemble.inputs, space, grid, start.uncoupled)
+    dense = (
+        system if start.dense is None else replace(system, space=start.dense.space(first, blocks))
+    )
     state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
     # Through this zero, a failed run's NaN reaches the gradient of an input it had yet to use.
     numbers = jax.tree.leaves((model.fixed, model.adapters, system.space.nodes.random))

@@ -98,6 +98,20 @@ def errors(solution, reference, field="density"):
     return np.array([mean_error, jnp.abs(solution.std(field) - reference.std(field)).mean()])
 
 
+def moment_errors(solution, realisations):
+    """The mean absolute errors of u's mean and variance, against equally likely exact values."""
+    mean, variance = np.mean(realisations, axis=0), np.var(realisations, axis=0)
+    return np.array(
+        [abs(solution.mean("u") - mean).mean(), abs(solution.variance("u") - variance).mean()]
+    )
+
+
+def legendre_multiplier(degree):
+    """The Galerkin matrix of z, which is uniform on [-1, 1]."""
+    k = np.arange(1, degree + 1)
+    return np.diag(k / np.sqrt(4 * k**2 - 1), 1) + np.diag(k / np.sqrt(4 * k**2 - 1), -1)
+
+
 def case_errors(name, cells, fields=("density",), **options):
     case = sg.cases.get(name)
     solution = case.solve(cells=cells, **options)

@@ -47,6 +47,10 @@ class AbstractEquation(eqx.Module):
         """The fields that users can ask for besides the conserved ones."""
         return {}
 
+    def barriers(self) -> list[Number]:
+        """The values of x that must lie on faces of the grid, which all nodes share."""
+        return []
+
     def has_source(self) -> bool:
         return False
 

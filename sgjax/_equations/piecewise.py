@@ -5,7 +5,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from .._checks import Condition, Number, as_number, check_signature, enforce, finite
 
@@ -59,6 +61,10 @@ class Segment(NamedTuple):
             return {name: each(*point) if callable(each) else each for name, each in value.items()}
         return value
 
+    def number_at(self, x: Number) -> Float[Array, ""]:
+        """The value of a function that `check_profile` has passed."""
+        return jnp.asarray(self.at(x)).astype(float)
+
     @property
     def is_constant(self) -> bool:
         return not self.callables
@@ -74,6 +80,13 @@ def check_coordinates(function: Any, subject: str, names: Sequence[str]) -> None
     for segment in split(function, -jnp.inf, jnp.inf)[0]:
         for each in segment.callables:
             check_signature(each, f"A callable in {subject}", "f", names)
+
+
+def check_profile(function: Any, name: str) -> None:
+    """Raise unless the function gives one number at each x."""
+    check_coordinates(function, f"the {name}", ["x"])
+    for segment in split(function, -jnp.inf, jnp.inf)[0]:
+        jax.eval_shape(lambda x, own=segment: as_number(own.at(x), f"The {name}"), jnp.ones(()))
 
 
 def split(function: Any, low: Number, high: Number) -> tuple[list[Segment], list[Condition]]:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._checks import Condition, as_floats, check_instance, check_known, enforce, finite
-from .base import AbstractDistribution, AbstractInput
+from .base import REACH, AbstractDistribution, AbstractInput
 from .from_scipy import from_scipy
 from .rules import Rule
 
@@ -89,6 +89,14 @@ class Inputs(eqx.Module):
             for name, span in self.spans.items()
         }
         return Nodes(random, weights)
+
+    def corners(self) -> Nodes:
+        """Every combination of the bounded germs' ends, with the others at their medians."""
+        rules = []
+        for germ in self.germs:
+            reach = jnp.where(jnp.isfinite(jnp.array(germ.support())).all(), REACH, 0)
+            rules.append(Rule(germ.germ_at(reach * jnp.array([-1.0, 1.0])), jnp.full(2, 0.5)))
+        return self.tensor_nodes(rules)
 
     def tensor_nodes(self, rules: Sequence[Rule]) -> Nodes:
         """Every combination of the germs' points. A rule may have a first axis of elements."""

@@ -20,7 +20,8 @@ def vertex_values(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]
     index = jnp.arange(line.cells + 1, dtype=float).reshape(x.shape)
     breaks = [line.index(segment.low) for segment in segments[1:]]
     # A vertex on a break belongs half to each side.
-    past = [jnp.ones_like(x), *(jnp.heaviside(index - each, 0.5) for each in breaks), 0 * x]
+    sides = (jnp.where(index == each, 0.5, (index > each).astype(float)) for each in breaks)
+    past = [jnp.ones_like(x), *sides, jnp.zeros_like(x)]
     edges = [0.0, *(jnp.clip(each, 0, line.cells) for each in breaks), float(line.cells)]
     parts = []
     for k, segment in enumerate(segments):

@@ -28,13 +28,16 @@ class Inspection(NamedTuple):
 class AbstractScheme(eqx.Module):
     cfl: eqx.AbstractVar[Number | None]
     dt: eqx.AbstractVar[Number | None]
-    # Whether a Galerkin space must also offer the Gauss rule of degree + 1 points.
-    uses_gauss_points: ClassVar[bool] = False
     # Whether most of a step's work is in `survey`, instead of in `advance`.
     works_in_survey: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
+
+    @property
+    def uses_gauss_points(self) -> bool:
+        """Whether a Galerkin space must also offer the Gauss rule of degree + 1 points."""
+        return False
 
     def courant_number(self, axes: int) -> Number:
         """`cfl`, or if that was left open, the default for so many axes."""
@@ -61,12 +64,22 @@ class AbstractScheme(eqx.Module):
     def prepare(self, system: System) -> Any:
         """The work that no step changes, as a pytree of arrays. Called once per run."""
 
+    def pool(self, system: System, prepared: Any) -> Any:
+        """What `prepare` gave for all elements, with whatever they must agree on."""
+        return prepared
+
     @abc.abstractmethod
     def bind(self, system: System, prepared: Any) -> Stepper: ...
 
     def stepper(self, system: System) -> Stepper:
         """The scheme on all of a system's elements, which meet only in the time step."""
-        prepared = system.by_element(self.prepare)
+        prepared = self.pool(system, system.by_element(self.prepare))
+
+        def enter(state: Fields) -> Fields:
+            def on(element: System, ready: Any, own: Fields) -> Fields:
+                return self.bind(element, ready).enter(own)
+
+            return system.by_element(on, prepared, state)
 
         def survey(state: Fields, time: Array) -> Survey:
             def on(element: System, ready: Any, own: Fields) -> Survey:
@@ -82,7 +95,7 @@ class AbstractScheme(eqx.Module):
 
         # A source can set a still state in motion, which no wave speed foretells.
         stirs = system.any_problem().equation.has_source()
-        return Stepper(survey, advance, max(system.grid.shape) * stirs)
+        return Stepper(survey, advance, max(system.grid.shape) * stirs, enter)
 
 
 def read_step(

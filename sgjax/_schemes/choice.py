@@ -6,10 +6,14 @@ from .._checks import check_instance
 from .._equations.base import AbstractEquation
 from .._equations.burgers import Burgers
 from .._equations.conservation_law import ConservationLaw
+from .._equations.convection import Convection
 from .._equations.euler import Euler
 from .._equations.hamilton_jacobi import HamiltonJacobi
+from .._equations.liouville import Liouville
 from .base import AbstractScheme
 from .central_upwind import CentralUpwind
+from .hamiltonian_preserving import HamiltonianPreserving
+from .immersed_upwind import ImmersedUpwind
 from .muscl_hancock import MusclHancock
 from .relaxation import Relaxation
 from .roe import Roe
@@ -39,4 +43,6 @@ def _fitting(kind: type[AbstractEquation]) -> tuple[Callable[[], AbstractScheme]
         Euler: (MusclHancock, CentralUpwind, Splitting, Roe),
         Burgers: (MusclHancock, CentralUpwind, Roe),
         HamiltonJacobi: (Relaxation,),
+        Convection: (ImmersedUpwind,),
+        Liouville: (HamiltonianPreserving,),
     }[kind]

@@ -54,7 +54,6 @@ class Roe(AbstractScheme):
     entropy_fix: bool = eqx.field(static=True)
     polynomial: int | None = eqx.field(static=True)
     pseudospectral: bool = eqx.field(static=True)
-    uses_gauss_points: ClassVar[bool] = True
     works_in_survey: ClassVar[bool] = True
 
     def __init__(
@@ -72,6 +71,10 @@ class Roe(AbstractScheme):
             None if polynomial is None else as_count(polynomial, "polynomial's degree", 1)
         )
         self.pseudospectral = as_flag(pseudospectral, "pseudospectral")
+
+    @property
+    def uses_gauss_points(self) -> bool:
+        return True
 
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         fit = 0 if self.polynomial is None else (self.polynomial + 1) ** 2

@@ -12,6 +12,7 @@ from .._chaos.spaces import AbstractSpace
 from .._equations.fields import Fields
 from .._equations.problem import Model, Problem, build
 from .._fusion import stage
+from .._inputs.named import Inputs
 from .._mesh.grid import Grid, Line, pad
 from .._mesh.layout import initial_state
 
@@ -24,6 +25,7 @@ _CACHED_VALUES = 2**14
 class System(eqx.Module):
     # It takes the uncertain inputs alone.
     model: Model
+    inputs: Inputs
     space: AbstractSpace
     grid: Grid
     # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.

@@ -55,6 +55,8 @@ class Stepper(NamedTuple):
     advance: Callable[[Survey, Step], tuple[Fields, Int[Array, ""] | int]]
     # A run takes at least this many steps, however slow its waves, unless dt is fixed.
     fewest_steps: int = 0
+    # From a stored state to the form that the other two take, which `survey` turns back.
+    enter: Callable[[Fields], Fields] = lambda state: state
 
 
 class Control(NamedTuple):
@@ -143,7 +145,7 @@ def march(
         return run, (jax.tree.map(lambda field: poison * field, output(survey)), status)
 
     none, zero = jnp.zeros((), int), jnp.zeros((), times.dtype)
-    start = _Run(state, zero, none, none, none, zero, ~valid)
+    start = _Run(stepper.enter(state), zero, none, none, none, zero, ~valid)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     run, (outputs, statuses) = lax.scan(body, start, times)

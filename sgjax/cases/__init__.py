@@ -7,6 +7,7 @@
 from .._checks import check_known
 from ._case import Case
 from ._hamilton_jacobi import hamilton_jacobi_cases
+from ._interfaces import interface_cases
 from ._sod import sod_cases
 from ._sonic import sonic_cases
 
@@ -25,4 +26,4 @@ def get(name: str) -> Case:
 
 
 def _all() -> dict[str, Case]:
-    return sod_cases() | sonic_cases() | hamilton_jacobi_cases()
+    return sod_cases() | sonic_cases() | hamilton_jacobi_cases() | interface_cases()

@@ -54,7 +54,7 @@ def parabola(force, speed):
 def test_the_galerkin_jacobian_is_symmetric():
     inputs = read_inputs(hill, Z | {"speed": 1.0, "force": 1.0, "height": 1.0})
     grid = Grid.on(PLANE, (1, 1))
-    system = System(inputs.bind(hill), sg.Galerkin(5).ensemble(inputs).space(0, 1), grid)
+    system = System(inputs.bind(hill), inputs, sg.Galerkin(5).ensemble(inputs).space(0, 1), grid)
     modes = Fields(*np.random.default_rng(0).normal(size=(2, 6, 1, 1)))
     projected = jax.jit(jax.jacfwd(lambda each: projected_hamiltonian(system, each, grid.centres)))
     for jacobian in projected(modes):

@@ -1,0 +1,46 @@
+"""The Liouville equation of particles in a potential with barriers."""
+
+from typing import Any, ClassVar, final
+
+import numpy as np
+
+from .._checks import Condition, Number
+from .base import AbstractEquation
+from .boundaries import Ends, Outflow
+from .fields import Fields
+from .piecewise import check_profile, split
+from .states import read_conserved
+
+
+@final
+class Liouville(AbstractEquation):
+    """u_t + v u_x - potential_x u_v = 0, for a density `u` on a domain in (x, v).
+
+    `potential` is a number, a callable of x, or a `Piecewise` of those, whose breaks are barriers.
+    A particle crosses one if it has the energy, and is otherwise reflected. The pieces may be
+    uncertain. The breaks must be certain, and lie on faces of the grid.
+
+    Along x, `Outflow` lets particles leave and none enter, and a `Wall` reflects them. The ends
+    in v are always open.
+    """
+
+    potential: Any
+
+    conserved: ClassVar[tuple[str, ...]] = ("u",)
+    positive_fields: ClassVar[tuple[str, ...]] = ()
+    dimensions: ClassVar[tuple[int, ...]] = (2,)
+    axis_names: ClassVar[tuple[str, ...]] = ("x", "v")
+
+    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
+        return read_conserved(given, self.conserved)
+
+    def check(self, ends: tuple[Ends, ...]) -> None:
+        check_profile(self.potential, "potential")
+        if ends[1] not in (ends[0], (Outflow(), Outflow())):
+            raise ValueError(
+                f"The ends of Liouville in v are always open, but boundary gives {ends[1]}. "
+                "Take Outflow() there."
+            )
+
+    def barriers(self) -> list[Number]:
+        return [segment.low for segment in split(self.potential, -np.inf, np.inf)[0][1:]]
