@@ -1,10 +1,12 @@
 """The options, errors and output that the experiments share."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import jax
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import sgjax as sg
@@ -29,7 +31,25 @@ def errors(solution: Moments, exact: Moments, field: str) -> str:
     """The L1 errors of the mean and of the std, on a domain of unit length."""
     mean = np.abs(solution.mean(field) - exact.mean(field)).mean()
     std = np.abs(solution.std(field) - exact.std(field)).mean()
-    return f"{mean:.2e} / {std:.2e}"
+    return shown(np.array([mean, std]))
+
+
+def shown(pair: np.ndarray) -> str:
+    return "{:.2e} / {:.2e}".format(*pair)
+
+
+def draw_pairs(
+    ax: Axes,
+    x: Sequence[int],
+    pairs: list[np.ndarray],
+    label: str,
+    colour: str,
+    second: str = "std",
+) -> None:
+    """The errors of the mean and of a second moment."""
+    mean, other = np.transpose(pairs)
+    ax.semilogy(x, mean, "o-", color=colour, label=f"{label}, mean")
+    ax.semilogy(x, other, "s--", color=colour, label=f"{label}, {second}")
 
 
 def save(figure: Figure, folder: Path, name: str) -> None:

@@ -55,7 +55,3 @@ def errors(solution: sg.Solution, field: str, reference: Reference) -> np.ndarra
     found = moments(solution, field)[:, *(slice(len(x)) for x in lines)]
     volume = np.prod([x[1] - x[0] for x in lines])
     return volume * abs(found - reference(field, *lines)).reshape(2, -1).sum(axis=1)
-
-
-def shown(pair: np.ndarray) -> str:
-    return "{:.1e} / {:.1e}".format(*pair)

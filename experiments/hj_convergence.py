@@ -1,13 +1,11 @@
 """Figures 3 to 6 of Hu, Jin and Xiu: errors against the cell size and against the degree."""
 
 import warnings
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from _common import save, start
-from _hamilton_jacobi import errors, exact, shown
-from matplotlib.axes import Axes
+from _common import draw_pairs, save, shown, start
+from _hamilton_jacobi import errors, exact
 from matplotlib.figure import Figure
 
 import sgjax as sg
@@ -29,24 +27,18 @@ def run(name: str, cells: int, degree: int, order: int) -> dict[str, np.ndarray]
     return found
 
 
-def draw(ax: Axes, x: Sequence[int], pairs: list[np.ndarray], label: str, colour: str) -> None:
-    mean, std = np.transpose(pairs)
-    ax.plot(x, mean, "o-", color=colour, label=f"{label}, mean")
-    ax.plot(x, std, "s--", color=colour, label=f"{label}, std")
-
-
 print("Errors of the mean / std: u, then u_x")
 figure = Figure(figsize=(12, 7), layout="constrained")
 for name, (top, bottom) in zip(steps, figure.subplots(2, 3).T, strict=False):
     for order in (1, 2):
         found = [run(name, cells, 9, order)["u"] for cells in grids]
-        draw(top, grids, found, f"order {order}", f"C{order - 1}")
+        draw_pairs(top, grids, found, f"order {order}", f"C{order - 1}")
     top.set(xscale="log", yscale="log", xlabel="cells", ylabel="L1 error of u", title=name)
     top.set_xticks(grids, map(str, grids))
     top.set_xticks([], minor=True)
     runs = [run(name, finest, degree, 2) for degree in degrees]
     for field, colour in (("u", "C2"), ("u_x", "C3")):
-        draw(bottom, degrees, [each[field] for each in runs], field, colour)
+        draw_pairs(bottom, degrees, [each[field] for each in runs], field, colour)
     bottom.set(yscale="log", xlabel="degree", ylabel=f"L1 error on {finest} cells")
 for ax in figure.axes[::3]:
     ax.legend(frameon=False)

@@ -3,8 +3,8 @@
 import warnings
 from functools import partial
 
-from _common import save, start
-from _hamilton_jacobi import EXACT, collocation, errors, exact, moments, shown
+from _common import save, shown, start
+from _hamilton_jacobi import EXACT, collocation, errors, exact, moments
 from matplotlib.figure import Figure
 
 import sgjax as sg

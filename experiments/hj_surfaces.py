@@ -1,8 +1,8 @@
 """Examples 5 to 7 of Hu, Jin and Xiu: maps, slices beside collocation, and the moving front."""
 
 import numpy as np
-from _common import save, start
-from _hamilton_jacobi import Reference, collocation, errors, moments, shown
+from _common import save, shown, start
+from _hamilton_jacobi import Reference, collocation, errors, moments
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
