@@ -14,13 +14,20 @@ matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Tracing makes many objects, and the default collects them for a tenth of the time.
+gc.set_threshold(50_000, 20, 100)
+
 # Small grids spend their time compiling, which these settings make four times quicker.
 QUICK = not os.environ.get("SGJAX_TEST_OPTIMISED")
 if QUICK:
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     jax.config.update("jax_disable_most_optimizations", True)
     if jax.__version_info__ < (0, 11):
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+        flags = (
+            "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
+            "--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"
+        )
+        os.environ.setdefault("XLA_FLAGS", flags)
 
 
 @pytest.fixture

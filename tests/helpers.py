@@ -25,6 +25,10 @@ def each(name, *values):
     return pytest.mark.parametrize(name, values, ids=lambda value: type(value).__name__)
 
 
+def thorough(*values):
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 every_scheme = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Splitting(), sg.Roe())
 unsplit_schemes = each("scheme", sg.MusclHancock(), sg.CentralUpwind())
 every_method = each("method", sg.Galerkin(3), sg.Collocation(4))

@@ -6,11 +6,11 @@ from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
 from tests.helpers import (
-    every_method,
-    every_scheme,
+    each,
     gas,
     gradient_functions,
     sod,
+    thorough,
     three_gradients_agree,
     tube,
     tube_inputs,
@@ -19,6 +19,7 @@ from tests.helpers import (
 
 # Nothing is certain, so that no two nodes tie.
 SPREAD = (0.1, 0.02, 0.03, 0.004, 0.01, 0.001, 0.05, 0.06)
+OTHER_SCHEMES = sg.CentralUpwind(), sg.Splitting(), sg.Roe()
 
 
 def two_states(gamma, interface, pressure):
@@ -31,15 +32,24 @@ def objective(solution):
     return jnp.mean(weight * solution.mean("velocity") + solution.std("density"))
 
 
-@every_scheme
-@every_method
+@pytest.mark.parametrize(
+    ("scheme", "method"),
+    [
+        (sg.MusclHancock(), sg.Collocation(4)),
+        *((scheme, sg.Galerkin(3)) for scheme in (sg.MusclHancock(), *OTHER_SCHEMES)),
+        *(thorough(scheme, sg.Collocation(4)) for scheme in OTHER_SCHEMES),
+    ],
+    ids=lambda value: type(value).__name__,
+)
 def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
     inputs = {
         "gamma": sg.Uniform(1.31, 1.52),
         "interface": sg.Normal(0.487, 0.011),
         "pressure": 1.03,
     }
-    options = {"times": [0.04, 0.1], "cells": 32, "scheme": scheme, "method": method}
+    # Several outputs are the time loop's matter, so one pair is enough to try them.
+    times = [0.04, 0.1] if isinstance(method, sg.Collocation) else 0.1
+    options = {"times": times, "cells": 32, "scheme": scheme, "method": method}
     start, reverse, forward = gradient_functions(two_states, inputs, objective, **options)
     assert np.all(three_gradients_agree(start, reverse, forward) != 0)
 
@@ -49,7 +59,7 @@ def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
     assert np.isfinite(forward(certain)).all()
 
 
-@unsplit_schemes
+@each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()))
 def test_they_agree_while_the_limiter_acts_and_are_finite_for_a_constant_state(scheme):
     inputs = tube_inputs((1, 0.2, 10), (0.5, -0.1, 0.01), interface=0.49, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "scheme": scheme, "method": sg.Galerkin(3)}

@@ -2,10 +2,12 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -56,14 +58,31 @@ def test_a_manual_pages_example(page):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_an_experiment_at_its_quick_size(name, tmp_path):
-    command = [sys.executable, ROOT / "experiments" / f"{name}.py", "--quick", "--out", tmp_path]
-    environment = dict(os.environ)
-    if name == "default_scheme":
-        # One script, with gradients, compiles just as it does for a user.
-        for setting in ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS"):
-            environment.pop(setting, None)
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300, env=environment)
-    assert result.returncode == 0, result.stderr
-    assert re.search(EXPERIMENTS[name], result.stdout)
-    assert "nan" not in result.stdout
+def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    monkeypatch.setattr(sys, "argv", [name, "--quick", "--out", str(tmp_path)])
+    with jax.numpy_dtype_promotion("standard"):
+        runpy.run_path(str(ROOT / "experiments" / f"{name}.py"), run_name="__main__")
+    jax.clear_caches()
+    printed = capsys.readouterr().out
+    assert re.search(EXPERIMENTS[name], printed)
+    assert "nan" not in printed
+
+
+def test_a_gradient_that_compiles_just_as_it_does_for_a_user():
+    code = """
+import jax, sgjax as sg
+jax.config.update("jax_enable_x64", True)
+def spread(high):
+    inputs = {"gamma": sg.Uniform(1.3, high)}
+    solution = sg.cases.get("sod").solve(inputs=inputs, cells=20, method=sg.Collocation(2))
+    return solution.std("density").mean()
+both = jax.jit(jax.value_and_grad(spread))
+print(both(1.5)[1], (both(1.5 + 1e-8)[0] - both(1.5 - 1e-8)[0]) / 2e-8)
+"""
+    quickening = ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS")
+    environment = {name: value for name, value in os.environ.items() if name not in quickening}
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True, env=environment)
+    slope, difference = map(float, printed.split())
+    assert slope > 0
+    np.testing.assert_allclose(slope, difference, rtol=1e-5)

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import CONSERVED, case_errors, errors, every_method, every_scheme, gas, sod
+from tests.helpers import (
+    CONSERVED,
+    case_errors,
+    errors,
+    every_method,
+    every_scheme,
+    gas,
+    sod,
+    thorough,
+)
 
 # Mean and std, of density, momentum and energy.
 SPLITTING = {
@@ -21,7 +30,9 @@ SPLITTING = {
 DEFAULT = {"sod-gamma": (4.1e-4, 3.2e-4), "sod-interface": (1.8e-3, 2.0e-3)}
 
 
-@pytest.mark.parametrize(("name", "cells"), SPLITTING)
+@pytest.mark.parametrize(
+    ("name", "cells"), [thorough(*key) if key[1] == 800 else key for key in SPLITTING]
+)
 @pytest.mark.usefixtures("optimised")
 def test_splitting_on_the_papers_examples(name, cells):
     found = case_errors(name, cells, CONSERVED, scheme=sg.Splitting(), method=sg.Galerkin(8))

@@ -10,10 +10,11 @@ from tests.helpers import each
 pytestmark = pytest.mark.filterwarnings("ignore:The subcharacteristic")
 
 Z = ((np.arange(2000) + 0.5) / 1000 - 1)[:, None]
+GAUSS, WEIGHTS = np.polynomial.legendre.leggauss(40)
 EXACT = {
     "hj-shock": lambda x, t: sg.exact.hj_kink(x, t, 1 + 0.1 * Z, -1 + 0.1 * Z),
     "hj-fan": lambda x, t: sg.exact.hj_kink(x, t, -1 + 0.1 * Z, 1 + 0.1 * Z),
-    "hj-smooth": lambda x, t: sg.exact.hj_sine(x, t, 0.6 * Z),
+    "hj-smooth": lambda x, t: sg.exact.hj_sine(x, t, 0.6 * GAUSS[:, None]),
     "hj-breaking": lambda x, t: sg.exact.hj_sine(x, t, 0.6 * Z),
     "hj-eikonal": lambda x, t: sg.exact.hj_eikonal(x, t, 1 + 0.2 * Z),
 }
@@ -27,7 +28,10 @@ def solve(name, order=2, **overrides):
 def errors(solution, exact, field="u"):
     x = np.asarray(solution.coordinates(field))
     values = np.asarray(exact(x, solution.times)[field])
-    misses = solution.mean(field) - values.mean(0), solution.std(field) - values.std(0)
+    weights = WEIGHTS if len(values) == len(WEIGHTS) else None
+    mean = np.average(values, 0, weights)
+    std = np.average((values - mean) ** 2, 0, weights) ** 0.5
+    misses = solution.mean(field) - mean, solution.std(field) - std
     return (x[1] - x[0]) * np.abs(misses).sum(axis=1)
 
 

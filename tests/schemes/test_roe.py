@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import sgjax as sg
 from sgjax._equations.fields import Fields
 from sgjax._schemes.roe_fluxes import dubois_mehlman, upwinding
-from tests.helpers import errors, every_method, tube, tube_inputs
+from tests.helpers import errors, every_method, thorough, tube, tube_inputs
 
 pytestmark = pytest.mark.usefixtures("optimised")
 BURGERS, EULER = sg.cases.get("burgers-sonic"), sg.cases.get("euler-sonic")
@@ -75,14 +75,16 @@ def stochastic_error(method, dt, **variant):
     return np.sqrt(weights @ np.mean((solution - reference) ** 2, axis=1))
 
 
-@pytest.mark.parametrize(("degree", "target"), [(1, 1.5e-3), (2, 5.7e-4), (3, 2.2e-4)])
+@pytest.mark.parametrize(
+    ("degree", "target"), [thorough(1, 1.5e-3), (2, 5.7e-4), thorough(3, 2.2e-4)]
+)
 def test_the_stochastic_error_of_the_transonic_tube(degree, target):
     assert stochastic_error(sg.Galerkin(degree, elements=8), 1 / 210) <= target
 
 
 @pytest.mark.parametrize(
     ("degree", "dt", "printed"),
-    [(1, 0.004802, 1.32e-3), (2, 0.004793, 7.17e-4), (3, 0.004790, 2.88e-4)],
+    [thorough(1, 0.004802, 1.32e-3), (2, 0.004793, 7.17e-4), thorough(3, 0.004790, 2.88e-4)],
 )
 def test_the_papers_variant_gives_its_table(degree, dt, printed):
     error = stochastic_error(sg.Galerkin(degree, elements=8), dt, **PAPER)
