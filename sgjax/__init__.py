@@ -1,7 +1,7 @@
 """Hyperbolic PDEs with uncertain inputs: moments through shocks, and their gradients."""
 
 from . import cases, exact, plot
-from ._equations.boundaries import Outflow, Periodic, Wall
+from ._equations.boundaries import Inflow, Outflow, Periodic, Wall
 from ._equations.burgers import Burgers
 from ._equations.conservation_law import ConservationLaw
 from ._equations.convection import Convection
@@ -10,6 +10,8 @@ from ._equations.hamilton_jacobi import HamiltonJacobi
 from ._equations.liouville import Liouville
 from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
+from ._equations.region import Region
+from ._equations.shallow_water import ShallowWater
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 from ._inputs.empirical import Empirical
 from ._inputs.multivariate import MultivariateNormal
@@ -18,6 +20,7 @@ from ._methods.collocation import Collocation
 from ._methods.galerkin import Galerkin
 from ._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from ._methods.sparse import SparseCollocation
+from ._results.gauges import Gauges
 from ._results.solution import Solution
 from ._schemes.central_upwind import CentralUpwind
 from ._schemes.hamiltonian_preserving import HamiltonianPreserving
@@ -42,9 +45,11 @@ __all__ = [
     "Euler",
     "Galerkin",
     "Gamma",
+    "Gauges",
     "HamiltonJacobi",
     "HamiltonianPreserving",
     "ImmersedUpwind",
+    "Inflow",
     "Liouville",
     "LogNormal",
     "MonteCarlo",
@@ -57,8 +62,10 @@ __all__ = [
     "Problem",
     "QuasiMonteCarlo",
     "RandomField",
+    "Region",
     "Relaxation",
     "Roe",
+    "ShallowWater",
     "Solution",
     "SolveError",
     "SparseCollocation",

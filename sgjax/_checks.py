@@ -54,7 +54,8 @@ class Condition(eqx.Module):
         """One entry that stands for them all."""
         if np.ndim(self.holds) == 0:
             return self
-        first = jnp.argmin(jnp.ravel(self.holds))
+        # XLA would search a constant grid as it compiles, slowly and with a warning.
+        first = jnp.argmin(jax.lax.optimization_barrier(jnp.ravel(self.holds)))
         shape = jnp.shape(self.holds)
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape).ravel()[first], self)
 
@@ -185,7 +186,7 @@ def _increase(times: Float[Array, " time"]) -> Bool[Array, " time-1"]:
     return times[1:] >= times[:-1] if isinstance(times, jax.Array) else times[1:] > times[:-1]
 
 
-def check_instance(value: Any, kind: type, subject: str, example: str) -> None:
+def check_instance(value: Any, kind: Any, subject: str, example: str) -> None:
     if isinstance(value, type) and issubclass(value, kind):
         name = value.__name__
         raise TypeError(f"{subject} is the class {name} itself. Call it: {name}(...).")

@@ -7,6 +7,7 @@ from ._inputs.named import Inputs
 from ._methods.base import AbstractMethod
 from ._numerics import precision
 from ._outline import Outline
+from ._records import Records
 from ._schemes.base import AbstractScheme
 
 
@@ -17,6 +18,7 @@ def plan_batches(
     outline: Outline,
     shape: tuple[int, ...],
     outputs: int,
+    records: Records,
     max_bytes: float,
 ) -> int:
     """How many blocks run at once, if the run fits in memory."""
@@ -25,7 +27,13 @@ def plan_batches(
     blocks, nodes, modes, tables = extent = method.extent(inputs)
     at_once = method.blocks_at_once(extent, cells)
     working = at_once * scheme.working_numbers(nodes, modes, cells, outline.conserved)
-    results = outline.fields * outputs * blocks * modes * cells
+    fields, stored = (
+        len(outline.fields) + len(records.peaks),
+        nodes if scheme.keeps_values(outline.kind) else modes,
+    )
+    results = fields * outputs * blocks * stored * cells
+    if gauges := records.gauges:
+        results += 3 * fields * gauges.times.size * blocks * nodes * len(gauges.points)
     values = 2 * blocks * nodes * (len(inputs.germs) + 1)
     needed = (working + results + values + tables) * precision().dtype.itemsize
     if needed > float(max_bytes):

@@ -1,6 +1,6 @@
 """Small functions whose gradients are finite and cheap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -85,3 +85,16 @@ def at_points(function: Callable[..., Result], *arguments: ArrayLike) -> Result:
     axes = [0 if len(each) == shape[0] else None for each in arrays]
     rows = [each[0] if axis is None else each for each, axis in zip(arrays, axes, strict=True)]
     return jax.vmap(lambda *row: at_points(function, *row), axes)(*rows)
+
+
+def interpolate(
+    values: Float[Array, "*lattice"], lines: Sequence[ArrayLike], point: Sequence[ArrayLike]
+) -> Float[Array, "..."]:
+    """Multilinearly along the last axes, and level beyond their ends."""
+    corners = [((), jnp.ones(()))]
+    for line, x in zip(map(jnp.asarray, lines), map(jnp.asarray, point), strict=True):
+        lower = jnp.clip(jnp.searchsorted(line, x, side="right") - 1, 0, len(line) - 2)
+        share = smaller(larger((x - line[lower]) / (line[lower + 1] - line[lower]), 0), 1)
+        pair = (lower, 1 - share), (lower + 1, share)
+        corners = [((*at, k), weight * own) for at, weight in corners for k, own in pair]
+    return jnp.asarray(sum(weight * values[..., *at] for at, weight in corners))

@@ -18,9 +18,9 @@ from ._mesh.layout import field_places
 class Outline(eqx.Module):
     kind: type[AbstractEquation] = eqx.field(static=True)
     axes: int = eqx.field(static=True)
-    # How many fields a state has, and how many a solution.
+    # How many fields a state has, and those of a solution.
     conserved: int = eqx.field(static=True)
-    fields: int = eqx.field(static=True)
+    fields: tuple[str, ...] = eqx.field(static=True)
 
 
 def outline_of(model: Model, inputs: Inputs) -> Outline:
@@ -38,8 +38,11 @@ def _outline(arrays: Any, leaves: tuple, structure: Any) -> Outline:
     equation = problem.equation
     equation.check(problem.ends)
     check_coordinates(problem.initial, "initial", problem.axis_names)
-    if equation.barriers() and (
-        names := entering(lambda each: build(inputs.bind(model), each).equation.barriers(), values)
+    check_coordinates(equation.underlying_bed(), "the bed", problem.axis_names)
+    if equation.barrier_positions() and (
+        names := entering(
+            lambda each: build(inputs.bind(model), each).equation.barrier_positions(), values
+        )
     ):
         raise ValueError(
             f"The position of a barrier depends on the uncertain input {names[0]!r}, but must lie "
@@ -47,4 +50,9 @@ def _outline(arrays: Any, leaves: tuple, structure: Any) -> Outline:
             "and the rest of the potential the other way instead."
         )
     fields = field_places(problem, Grid.on(problem.extents, [1] * len(problem.extents)))
-    return Outline(type(equation), len(problem.extents), len(equation.conserved), len(fields))
+    return Outline(
+        type(equation),
+        len(problem.extents),
+        len(equation.state_names(len(problem.extents))),
+        tuple(fields),
+    )

@@ -13,22 +13,25 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ._chaos.ensembles import Index
-from ._chaos.spaces import NodalSpace
-from ._equations.fields import Fields
 from ._equations.problem import build
-from ._mesh.layout import derived_fields, field_places
-from ._numerics import round_off
+from ._mesh.layout import field_places
+from ._outputs import Outputs
+from ._records import Records
 from ._results.places import Places
 from ._results.solution import Solution
 from ._schemes.base import AbstractScheme
 from ._schemes.system import System
 from ._setup import Start
-from ._time.loop import Batch, Control, Survey, march
+from ._time.loop import Batch, Control, march
+from ._time.recording import Recorder, peak_name
 from ._time.status import Status
 
 
 class _Outcome(NamedTuple):
-    fields: dict[str, Float[Array, "time dof *grid"]]
+    # On the grid, and at the gauges.
+    fields: tuple[
+        dict[str, Float[Array, "time dof *grid"]], dict[str, Float[Array, "time dof point"]]
+    ]
     steps: Int[Array, ""]
     status: Status
     noise: dict[str, Float[Array, "*grid"]]
@@ -40,13 +43,20 @@ def run_nodes(
     scheme: AbstractScheme,
     control: Control,
     times: Float[Array, "*time"],
+    records: Records,
     at_once: int,
 ) -> Solution:
     ensemble = start.ensemble
+    problem = build(start.model, ensemble.nodes.first())
+    if scheme.keeps_values(type(problem.equation)):
+        ensemble = ensemble.keeping_values()
+        start = start._replace(ensemble=ensemble, dense=None)
     marched = (
         start._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else start
     )
-    run_batch = partial(_run_batch, marched, scheme, control, times.ravel(), at_once)
+    places = records.with_peaks(Places(field_places(problem, start.grid), problem.axis_names))
+    recorder = records.recorder(places, times.ravel()[-1])
+    run_batch = partial(_run_batch, marched, scheme, control, times.ravel(), recorder, at_once)
     if at_once == ensemble.blocks:
         fields, steps, status, noise = run_batch(0, Batch())
     else:
@@ -56,11 +66,21 @@ def run_nodes(
     if control.autodiff == "forward":
         advice = 'grad and vjp need solve(..., autodiff="reverse"), the default.'
         fields = eqxi.nondifferentiable_backward(fields, msg=advice)
-    fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
-    problem = build(start.model, ensemble.nodes.first())
-    places = Places(field_places(problem, start.grid), problem.axis_names)
-    positive = problem.equation.positive_fields
-    return Solution(times, steps, status, ensemble, places, fields, noise, start.bounds, positive)
+
+    def solution(times: Array, fields: dict[str, Array], places: Places, noise: dict) -> Solution:
+        fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
+        bounds = start.bounds | {
+            peak_name(k): v for k, v in start.bounds.items() if k in records.peaks
+        }
+        positive = problem.equation.positive_fields
+        positive += tuple(map(peak_name, positive))
+        return Solution(times, steps, status, ensemble, places, fields, noise, bounds, positive)
+
+    whole = solution(times, fields[0], places, noise)
+    if records.gauges is None:
+        return whole
+    points = Places(dict.fromkeys(fields[1], records.gauges.coordinates()), places.axis_names, True)
+    return replace(whole, _gauges=solution(records.gauges.times, fields[1], points, {}))
 
 
 def _in_batches(
@@ -108,6 +128,7 @@ def _run_batch(
     scheme: AbstractScheme,
     control: Control,
     times: Float[Array, " time"],
+    recorder: Recorder | None,
     blocks: int,
     first: Index,
     batch: Batch,
@@ -115,51 +136,10 @@ def _run_batch(
     model, grid = start.model, start.grid
     space = start.ensemble.space(first, blocks)
     system = System(model, start.ensemble.inputs, space, grid, start.uncoupled)
-    dense = (
-        system if start.dense is None else replace(system, space=start.dense.space(first, blocks))
-    )
+    dense = system if start.dense is None else system.on(start.dense.space(first, blocks))
     state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
-    # Through this zero, a failed run's NaN reaches the gradient of an input it had yet to use.
-    numbers = jax.tree.leaves((model.fixed, model.adapters, system.space.nodes.random))
-    link = 0 * sum(jnp.sum(leaf) for leaf in numbers)
-
-    def flat(field: Array) -> Array:
-        return field.reshape(-1, *field.shape[grid.axes[0] :])
-
-    def output(survey: Survey) -> dict[str, Array]:
-        fields = system.by_element(_all_fields, survey.state, survey.values)
-        return jax.tree.map(lambda field: flat(field) + link, fields)
-
-    stepper = scheme.stepper(system)
-    results = march(stepper, control, batch, state, start.valid, times, grid.centres, output)
-    noise = lax.stop_gradient(system.by_element(_truncation_noise))
-    return _Outcome(*results, jax.tree.map(lambda v: flat(v).max(axis=0), noise))
-
-
-def _derived(system: System, values: Fields) -> dict[str, Array]:
-    return system.at_nodes(
-        lambda problem, state: derived_fields(problem, system.grid, state), values
+    outputs, stepper = Outputs(system, recorder), scheme.stepper(system)
+    fields, record, steps, status = march(
+        stepper, control, batch, state, start.valid, times, grid.centres, outputs.observer()
     )
-
-
-def _all_fields(system: System, state: Fields, values: Fields) -> dict[str, Array]:
-    conserved = dict(zip(system.any_problem().equation.conserved, state, strict=True))
-    return conserved | jax.tree.map(system.space.expand, _derived(system, values))
-
-
-def _truncation_noise(system: System) -> dict[str, Float[Array, "*grid"]]:
-    """The variance that each derived field gets from the basis, where it starts out certain.
-
-    With an uncertain gamma, no polynomial energy gives every node exactly the same pressure.
-    """
-    space = system.space
-    if isinstance(space, NodalSpace):
-        return {}
-    values = system.initial_values()
-
-    def noise(exact: Array, truncated: Array) -> Array:
-        certain = jnp.ptp(exact, axis=0) <= round_off(exact[0])
-        return jnp.where(certain, space.project((truncated - exact) ** 2)[0], 0)
-
-    truncated = values.map(space.expand).map(space.evaluate)
-    return jax.tree.map(noise, _derived(system, values), _derived(system, truncated))
+    return _Outcome((fields, outputs.series(record, status)), steps, status, outputs.noise())

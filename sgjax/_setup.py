@@ -3,6 +3,7 @@ loop, so that a bad value is reported before the long compilation starts."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -14,20 +15,24 @@ from jaxtyping import Array, Bool, Float
 from ._chaos.basis import Basis
 from ._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from ._checks import Condition, without_gradient
-from ._equations.boundaries import Wall
+from ._equations.boundaries import Inflow, Wall
 from ._equations.fields import Fields
-from ._equations.piecewise import split
+from ._equations.piecewise import callables, split, value_at
 from ._equations.problem import Model, Problem, build, entering, shared_domain
+from ._equations.states import Site
 from ._inputs.findings import Finding, all_hold, judge, judge_at_nodes
 from ._inputs.named import BoundModel, Inputs
 from ._mesh.grid import Grid
 from ._mesh.layout import initial_state
 from ._methods.base import AbstractMethod
 from ._numerics import round_off
+from ._results.gauges import Gauges
 from ._schemes.base import Inspection
 
 # Nodes times cells in the projection of rough initial data, and in one batch of checks.
 _MOST_INITIAL_VALUES = 2**21
+# At so many times, an Inflow's data are checked before the run.
+_INFLOW_SAMPLES = 65
 
 Inspect = Callable[[Problem, Grid, Fields], Inspection]
 
@@ -54,19 +59,22 @@ def set_up(
     cells: tuple[int, ...],
     settings: list[Condition],
     inspect: Inspect,
+    end: Float[Array, ""],
+    gauges: Gauges | None,
 ) -> Start:
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
     nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
     grid = Grid.on(shared_domain(bound, nodes.first()), cells)
 
     def look(node: tuple[dict[str, Array], Array]) -> _Seen:
-        return _look_at(build(bound, node[0]), grid, inspect)
+        return _look_at(build(bound, node[0]), grid, inspect, end)
 
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
     few = len(nodes.weights) <= most_nodes
     seen = jax.vmap(look)(each) if few else lax.map(look, each, batch_size=most_nodes)
     findings = judge(settings + inputs.conditions() + method.conditions(inputs))
+    findings += judge(gauges.placing(shared_domain(bound, nodes.first())) if gauges else [])
     findings += judge_at_nodes(seen.conditions, inputs, nodes)
     dense = method.initial_ensemble(inputs, _rough_inputs(bound, nodes.first()), most_nodes)
     bends = None
@@ -91,14 +99,29 @@ class _Seen(NamedTuple):
     inflection: Bool[Array, ""] | None
 
 
-def _look_at(problem: Problem, grid: Grid, inspect: Inspect) -> _Seen:
+def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, ""]) -> _Seen:
     state, conditions = initial_state(problem, grid)
+    for inflow in problem.inflows():
+        given, demands = jax.vmap(partial(_enters, problem, *inflow, len(state)))(
+            end * jnp.linspace(0, 1, _INFLOW_SAMPLES)
+        )
+        state, conditions = state.map(jnp.append, given), conditions + demands
     demands, inflection = inspect(problem, grid, state)
     faults = [each.at_first_fault() for each in problem.conditions() + conditions + demands]
-    ranges, walled = {}, any(isinstance(end, Wall) for ends in problem.ends for end in ends)
-    if problem.equation.keeps_its_range() and not walled:
-        ranges[problem.equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
+    equation, ranges = problem.equation, {}
+    supplied = any(isinstance(end, Wall | Inflow) for ends in problem.ends for end in ends)
+    if equation.dries:
+        ranges[equation.conserved[0]] = jnp.array([0, jnp.inf])
+    elif not supplied and equation.keeps_its_range(len(grid.lines)):
+        ranges[equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
     return _Seen(faults, ranges, inflection)
+
+
+def _enters(
+    problem: Problem, inflow: Inflow, axis: int, outward: int, fields: int, time: Array
+) -> tuple[Fields, list[Condition]]:
+    site, inside = Site(len(problem.ends), "inflow's"), Fields(*jnp.ones(fields))
+    return problem.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
 
 
 def _uncoupled(basis: Basis, bends: Bool[Array, ""]) -> Condition:
@@ -126,10 +149,9 @@ def _rough_inputs(model: Model, values: dict[str, Array]) -> list[str]:
     def breaks(values: dict[str, Array]) -> list:
         return [each.low for each in split(build(model, values).initial, -jnp.inf, jnp.inf)[0]]
 
-    def callables(values: dict[str, Array]) -> list:
+    def in_callables(values: dict[str, Array]) -> list:
         problem = build(model, values)
-        segments, _ = split(problem.initial, -jnp.inf, jnp.inf)
         corner = [jnp.asarray(low) for low, _ in problem.extents]
-        return [each.at(*corner) for each in segments if not each.is_constant]
+        return [value_at(each, *corner) for each in callables(problem.initial)]
 
-    return entering(breaks, values) or entering(callables, values)
+    return entering(breaks, values) or entering(in_callables, values)

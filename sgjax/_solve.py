@@ -24,6 +24,8 @@ from ._memory import plan_batches
 from ._methods.base import AbstractMethod
 from ._methods.galerkin import Galerkin
 from ._outline import outline_of
+from ._records import read_records
+from ._results.gauges import Gauges
 from ._results.solution import Solution
 from ._run import run_nodes
 from ._schemes.base import MOST_GHOSTS, AbstractScheme
@@ -40,6 +42,8 @@ def solve(
     cells: int | Sequence[int],
     method: AbstractMethod | None = None,
     scheme: AbstractScheme | None = None,
+    gauges: Gauges | None = None,
+    peaks: str | Sequence[str] = (),
     autodiff: Autodiff = "reverse",
     max_steps: int = 100_000,
     throw: bool = True,
@@ -57,6 +61,9 @@ def solve(
         cells: The number of cells, along every axis or along each.
         method: The treatment of randomness; `Galerkin()` by default.
         scheme: The discretisation; by default the best one for the equation.
+        gauges: Points at which to record time series, for `Solution.gauges`.
+        peaks: Fields whose greatest value so far is kept, at every step. "depth" gives the result
+            the field "peak_depth".
         autodiff: "reverse" serves `grad` and `vjp`; "forward" serves `jvp` and `jacfwd`.
         max_steps: The run fails if it needs more time steps than this.
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
@@ -76,24 +83,25 @@ def solve(
         outline = outline_of(model, sorted_inputs)
     scheme = choose_scheme(outline.kind, scheme)
     output_times, conditions = read_times(times)
-    conditions += scheme.conditions()
+    records, end = read_records(gauges, peaks, outline.fields), output_times.ravel()[-1]
+    conditions += scheme.conditions() + (gauges.timing(end) if gauges else [])
     enforce(conditions)
     cells = read_cells(cells, outline.axes, least=MOST_GHOSTS)
     most_steps = np.iinfo(jnp.result_type(int))
     steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
     at_once = plan_batches(
-        sorted_inputs, method, scheme, outline, cells, output_times.size, max_bytes
+        sorted_inputs, method, scheme, outline, cells, output_times.size, records, max_bytes
     )
     enforce(method.conditions(sorted_inputs))
 
     with explain_tracing_errors():
-        start = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect)
+        start = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect, end, gauges)
     raise_for(start.findings, start.valid)
     control = Control(
         scheme.courant_number(outline.axes), scheme.dt, steps, autodiff, bool(progress)
     )
     try:
-        solution = run_nodes(start, scheme, control, output_times, at_once)
+        solution = run_nodes(start, scheme, control, output_times, records, at_once)
     except TypeError as error:
         if "forward-mode autodiff" not in str(error):
             raise

@@ -12,7 +12,7 @@ LAYERS = [
     {"_chaos", "_mesh"},
     {"_methods", "_schemes", "_time"},
     {"_results"},
-    {"_solve", "_setup", "_run", "_memory", "_outline", "_failure"},
+    {"_solve", "_setup", "_run", "_memory", "_outline", "_outputs", "_records", "_failure"},
     {"_cli", "cases", "plot"},
     {"__init__"},
 ]

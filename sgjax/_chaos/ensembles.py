@@ -45,6 +45,10 @@ class AbstractEnsemble(eqx.Module):
         """The same, with spaces that also offer the Gauss rule of degree + 1 points."""
         return self
 
+    def keeping_values(self) -> "AbstractEnsemble":
+        """The same, but storing the values at the nodes."""
+        return self
+
     def evaluate(self, stored: Stored) -> AtNodes:
         return stored
 
@@ -106,6 +110,9 @@ class ModalEnsemble(AbstractPolynomials):
         axes = tuple(map(Axis.shortened, self.basis.axes, counts))
         return replace(self, gauss=self.on_grid(self.inputs, replace(self.basis, axes=axes)))
 
+    def keeping_values(self) -> "ProjectedEnsemble":
+        return ProjectedEnsemble(self.inputs, self.nodes, self.basis, self)
+
     def interpolating(self, when: Bool[Array, ""]) -> "ModalEnsemble":
         """The same, but if so told with degree + 1 Gauss points as its only weighted nodes."""
         pairs = zip(self.basis.axes, self.basis.degrees, strict=True)
@@ -136,6 +143,27 @@ class ModalEnsemble(AbstractPolynomials):
 
     def _by_element(self, function: Callable[[ModalSpace, Array], Array], array: Array) -> Array:
         return jax.vmap(function)(self._elements(), self.local(array)).reshape(-1, *array.shape[1:])
+
+
+@final
+class ProjectedEnsemble(AbstractPolynomials):
+    """Stores the values at Galerkin's nodes, for a scheme that cannot always project them."""
+
+    inputs: Inputs
+    nodes: Nodes
+    basis: Basis
+    modal: ModalEnsemble
+
+    @property
+    def blocks(self) -> int:
+        return self.modal.blocks
+
+    def space(self, first: Index, count: int) -> NodalSpace:
+        space, (_, nodes, modes) = self.modal.space(first, count), self.modal.matrices.shape
+        return NodalSpace(space.nodes, space if nodes > modes else None)
+
+    def local(self, stored: Stored) -> Local:
+        return self.modal.local(self.modal.expand(stored))
 
 
 @final

@@ -138,6 +138,8 @@ class NodalSpace(AbstractSpace):
     """Stores the values at the nodes."""
 
     nodes: Nodes
+    # The polynomials that the values are to follow, where they can.
+    modal: ModalSpace | None = None
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return stored

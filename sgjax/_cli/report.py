@@ -16,7 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_GAS = ("density", "velocity", "pressure")
+# Of a gas and of water, in one dimension and in two.
+_MAIN_FIELDS = (
+    ("density", "velocity", "pressure"),
+    ("density", "velocity_x", "pressure"),
+    ("surface", "depth", "discharge"),
+    ("surface", "depth", "discharge_x"),
+)
 
 
 def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None:
@@ -91,7 +97,7 @@ def _lines(solution: Solution, field: str) -> list[np.ndarray]:
 
 def _shown(solution: Solution) -> tuple[str, ...]:
     fields = field_names(solution)
-    return _GAS if set(_GAS) <= set(fields) else fields
+    return next((each for each in _MAIN_FIELDS if set(each) <= set(fields)), fields)
 
 
 def _title(name: str, case: Case) -> str:

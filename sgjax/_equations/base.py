@@ -5,6 +5,7 @@ each of its points alone.
 """
 
 import abc
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
@@ -15,6 +16,7 @@ from .._checks import Condition, Number
 from .._numerics import divide, flushed, larger, smaller
 from .boundaries import Ends
 from .fields import Fields
+from .states import Site, read_conserved
 
 Values: TypeAlias = Float[Array, "*grid"]
 
@@ -22,19 +24,34 @@ Values: TypeAlias = Float[Array, "*grid"]
 class AbstractEquation(eqx.Module):
     """An equation as a user writes it."""
 
-    # The names of the fields in a state, in order.
+    # The names of the fields in a state of one dimension, in order.
     conserved: eqx.AbstractVar[tuple[str, ...]]
     # The fields, conserved or derived, that no result may show as negative.
     positive_fields: eqx.AbstractVar[tuple[str, ...]]
     # The numbers of axes that its domain may have.
-    dimensions: ClassVar[tuple[int, ...]] = (1,)
+    axis_counts: ClassVar[tuple[int, ...]] = (1,)
     axis_names: ClassVar[tuple[str, ...]] = ("x", "y")
     # Whether a state is the values at the cells' corners, instead of the cells' averages.
     on_vertices: ClassVar[bool] = False
+    # Whether its first field is a depth, which may be zero.
+    dries: ClassVar[bool] = False
 
-    @abc.abstractmethod
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
+    def state_names(self, axes: int) -> tuple[str, ...]:
+        return self.conserved
+
+    def read_state(self, given: Any, site: Site) -> tuple[Fields, list[Condition]]:
         """The state that a user's value describes, and what that value must satisfy."""
+        return read_conserved(given, self.conserved, site)
+
+    def read_inflow(
+        self, given: Any, site: Site, axis: int, outward: int, inside: Fields
+    ) -> tuple[Fields, list[Condition]]:
+        """The state beyond an end. It and `inside` are primitive, and turned along the axis."""
+        return self.read_state(given, site)
+
+    def underlying_bed(self) -> Any:
+        """The function of position that states are read against, if there is one."""
+        return None
 
     def conditions(self) -> list[Condition]:
         """What the equation's parameters must satisfy."""
@@ -47,15 +64,15 @@ class AbstractEquation(eqx.Module):
         """The fields that users can ask for besides the conserved ones."""
         return {}
 
-    def barriers(self) -> list[Number]:
+    def barrier_positions(self) -> list[Number]:
         """The values of x that must lie on faces of the grid, which all nodes share."""
         return []
 
-    def has_source(self) -> bool:
+    def has_source_term(self) -> bool:
         return False
 
-    def keeps_its_range(self) -> bool:
-        """Whether its one field stays within the initial range, unless a wall reflects it."""
+    def keeps_its_range(self, axes: int) -> bool:
+        """Whether its one field stays within the initial range, unless an end supplies more."""
         return False
 
 
@@ -63,8 +80,22 @@ class AbstractConservation(AbstractEquation):
     """An equation for the finite-volume schemes."""
 
     @abc.abstractmethod
-    def law(self) -> "AbstractLaw":
-        """The same equation as a scheme needs it."""
+    def law(self, axis: int = 0, across: Sequence[Number] = ()) -> "AbstractLaw":
+        """The equation along one line of the grid, which has these other coordinates."""
+
+    def turned(self, state: Fields, axis: int) -> Fields:
+        """The fields in the order of the law along that axis, and also back from it."""
+        return state
+
+    def read_inflow(
+        self, given: Any, site: Site, axis: int, outward: int, inside: Fields
+    ) -> tuple[Fields, list[Condition]]:
+        state, conditions = self.read_state(given, site)
+        return self.law().to_primitive(self.turned(state, axis)), conditions
+
+    def imposed_flux(self, given: Any, axes: int, axis: int) -> Values | None:
+        """The flux of the first field through an end, if its data fix that."""
+        return None
 
 
 class Speeds(NamedTuple):
@@ -143,6 +174,14 @@ class AbstractLaw(eqx.Module):
     def stiffness(self, primitive: Fields, time: Float[Array, ""]) -> Values:
         """The fastest rate at which the source makes a disturbance grow, decay or turn."""
         return jnp.zeros_like(primitive[0])
+
+    def braked(self, primitive: Fields, dt: Values) -> Fields:
+        """After an implicit step of a friction that is too stiff to be a source."""
+        return primitive
+
+    def balance(self, left: Fields, right: Fields) -> tuple[Fields, Fields, Fields | None]:
+        """The sides of each face as its flux is to see them, and a force on the cells between."""
+        return left, right, None
 
     def sides(self, left: Fields, right: Fields) -> tuple[Face, Face]:
         """The two sides of each face. Between them, their speeds bound those of every wave."""

@@ -1,13 +1,16 @@
 """What lies beyond the ends of the domain."""
 
 import abc
+from collections.abc import Mapping
 from typing import Any, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._checks import check_instance
+from .._checks import Number, check_instance, check_signature
+from .piecewise import value_at
 
 Layers = Float[Array, "*other layer"]
 
@@ -45,6 +48,34 @@ class Wall(AbstractBoundary):
         return parity * inside
 
 
+@final
+class Inflow(AbstractBoundary):
+    """An end with data: a state, or a callable of t that returns one. It may be uncertain.
+
+    A field of a state may itself be a callable of t. The state acts through the waves that enter,
+    and those that reach the end leave. `ShallowWater` also takes the `discharge` alone, as at a
+    river's upstream end, or the `depth` or the `surface` alone, as at its downstream end.
+    """
+
+    state: Any
+
+    def __check_init__(self) -> None:
+        parts = self.state.values() if isinstance(self.state, Mapping) else [self.state]
+        for part in filter(callable, parts):
+            check_signature(part, "A callable in Inflow", "f", ["t"])
+
+    @property
+    def varies(self) -> bool:
+        return any(map(callable, jax.tree.leaves(self.state, is_leaf=callable)))
+
+    def at(self, time: Number) -> Any:
+        return value_at(self.state, time)
+
+    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+        """For whatever is not the state."""
+        return Outflow().outside(inside, opposite, parity)
+
+
 Ends = tuple[AbstractBoundary, AbstractBoundary]
 
 
@@ -69,7 +100,9 @@ def _read_ends(boundary: Any, axes: int) -> Ends:
     if len(ends) != 2:
         raise ValueError(f"boundary must be one boundary or a (low, high) pair, but is {ends}.")
     for end in ends:
-        check_instance(end, AbstractBoundary, "boundary", "Outflow(), Periodic() or Wall()")
+        check_instance(
+            end, AbstractBoundary, "boundary", "Outflow(), Periodic(), Wall() or Inflow(state)"
+        )
     low, high = ends
     if isinstance(low, Periodic) != isinstance(high, Periodic):
         by_axis = " Axes that differ each take a pair, as in ((Periodic(), Periodic()), (...))."

@@ -1,34 +1,32 @@
 """Burgers' equation."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 
-from .._checks import Condition
+from .._checks import Number
 from .._numerics import larger, smaller
 from .base import AbstractConservation, AbstractRoeLaw, Fan, Speeds, Wave
 from .fields import Fields
-from .states import read_conserved
 
 
 @final
 class Burgers(AbstractConservation, AbstractRoeLaw):
-    """u_t + (u^2 / 2)_x = 0. A state is a bare value of the field `u`.
+    """u_t + (u^2 / 2)_x = 0, and in two dimensions also + (u^2 / 2)_y.
 
-    A `Wall` mirrors u as a velocity.
+    A state is a bare value of the field `u`. A `Wall` mirrors u as a velocity.
     """
 
     conserved: ClassVar[tuple[str, ...]] = ("u",)
     positive_fields: ClassVar[tuple[str, ...]] = ()
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
     parity: ClassVar[tuple[int, ...]] = (-1,)
 
-    def law(self) -> "Burgers":
+    def law(self, axis: int = 0, across: Sequence[Number] = ()) -> "Burgers":
         return self
 
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
-        return read_conserved(given, self.conserved)
-
-    def keeps_its_range(self) -> bool:
+    def keeps_its_range(self, axes: int) -> bool:
         return True
 
     def flux(self, primitive: Fields) -> Fields:

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from .._checks import Condition, check_signature
+from .._checks import Condition, Number, check_signature, takes
 from .base import AbstractConservation
 from .boundaries import Ends, Wall
 from .fields import Fields
 from .pointwise import PointwiseLaw
 from .problem import entering
-from .states import read_conserved
+from .states import Site, read_conserved
 
 _SIGNATURES = {
     "flux": ("u", "x"),
@@ -30,6 +30,9 @@ class ConservationLaw(AbstractConservation):
 
     The functions act at one point, and may close over the model's inputs. For one field, `u` is a
     number. For several it is a vector in the order of `fields`, and they return one entry for each.
+
+    In two dimensions each function takes `x, y` in place of x, or else x as a vector. `flux`,
+    `speed`, `riemann_flux` and `parity` then give a pair: what they would along x, and along y.
 
     Args:
         flux: `flux(u, x)`.
@@ -55,6 +58,7 @@ class ConservationLaw(AbstractConservation):
     riemann_flux: ClassVar[Any] = None
     margins: ClassVar[Any] = None
     parity: ClassVar[Any] = None
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
     positive_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
@@ -74,40 +78,46 @@ class ConservationLaw(AbstractConservation):
         self.flux, self.fields, self.speed, self.source = flux, tuple(names), speed, source
 
     def __check_init__(self) -> None:
-        for name, arguments in _SIGNATURES.items():
-            function = getattr(self, name)
-            if function is not None or name == "flux":
-                check_signature(function, name, name, arguments)
-        parity = self.parity
-        if parity is not None and (len(parity) != len(self.fields) or set(parity) - {1, -1}):
-            raise ValueError(f"parity must be 1 or -1 for each of {self.fields}, but is {parity}.")
+        for name, function in self._functions().items():
+            if name == "margins" or not takes(function, len(_SIGNATURES[name]) + 1):
+                check_signature(function, name, name, _SIGNATURES[name])
+        for parity in self._parities(2):
+            if len(parity) != len(self.fields) or set(parity) - {1, -1}:
+                raise ValueError(
+                    f"parity must be 1 or -1 for each of {self.fields}, but is {self.parity}."
+                )
 
     @property
     def conserved(self) -> tuple[str, ...]:
         return self.fields
 
-    def law(self) -> PointwiseLaw:
-        functions = {name: getattr(self, name) for name in _SIGNATURES}
-        parity = tuple(self.parity or [1] * len(self.fields))
+    def law(self, axis: int = 0, across: Sequence[Number] = ()) -> PointwiseLaw:
+        functions = dict.fromkeys(_SIGNATURES) | {
+            name: _along(name, function, axis, across) if across and name != "margins" else function
+            for name, function in self._functions().items()
+        }
+        parity = self._parities(axis + 1)[axis]
         return PointwiseLaw(functions=functions, names=self.fields, parity=parity)
 
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
-        state, conditions = read_conserved(given, self.fields)
+    def read_state(self, given: Any, site: Site) -> tuple[Fields, list[Condition]]:
+        state, conditions = read_conserved(given, self.fields, site)
         for k, margin in enumerate(self.law().margins(state)):
-            subject = f"Entry {k} of the initial state's margins"
+            subject = f"Entry {k} of the {site.owner} state's margins"
             conditions.append(Condition(subject, "zero or more", margin, margin >= 0))
         return state, conditions
 
     def check(self, ends: tuple[Ends, ...]) -> None:
-        if self.parity is None and any(isinstance(end, Wall) for end in ends[0]):
+        if self.parity is None and any(isinstance(end, Wall) for pair in ends for end in pair):
             raise ValueError(
                 "A Wall needs to know how it mirrors each field. Subclass ConservationLaw with "
                 "a parity, such as parity = (1, -1) for a depth and a discharge."
             )
-        law = self.law()
+        if len(ends) == 1:
+            for name, function in self._functions().items():
+                check_signature(function, f"On a 1-D domain, {name}", name, _SIGNATURES[name])
 
         def call_each(u: Array) -> tuple:
-            state = Fields(*u)
+            state, law = Fields(*u), self.law(0, [u[0]] * (len(ends) - 1))
             return law.sides(state, state), law.riemann_flux(state, state), law.source(state, u[0])
 
         try:
@@ -121,10 +131,52 @@ class ConservationLaw(AbstractConservation):
                 f"{form}. Name a system's in fields=."
             ) from error
 
-    def has_source(self) -> bool:
+    def has_source_term(self) -> bool:
         return self.source is not None
 
-    def keeps_its_range(self) -> bool:
+    def keeps_its_range(self, axes: int) -> bool:
         if len(self.fields) > 1 or self.source is not None:
             return False
-        return not entering(lambda at: self.flux(jnp.ones(()), at["x"]), {"x": jnp.ones(())})
+
+        def fluxes(at: dict[str, Array]) -> list[Fields]:
+            laws = (self.law(axis, [at["x"]] * (axes - 1)) for axis in range(axes))
+            return [law.functions["flux"](jnp.ones(()), at["x"]) for law in laws]
+
+        return not entering(fluxes, {"x": jnp.ones(())})
+
+    def _functions(self) -> dict[str, Any]:
+        functions = {name: getattr(self, name) for name in _SIGNATURES}
+        return {
+            name: each for name, each in functions.items() if each is not None or name == "flux"
+        }
+
+    def _parities(self, axes: int) -> list[tuple[int, ...]]:
+        parity: Any = self.parity or [1] * len(self.fields)
+        by_axis = isinstance(parity[0], Sequence)
+        return [tuple(each) for each in parity] if by_axis else [tuple(parity)] * axes
+
+
+def _along(
+    name: str, function: Callable[..., Any], axis: int, across: Sequence[Number]
+) -> Callable[..., Any]:
+    """One of the user's functions on a plane, as a function of one coordinate."""
+    place = _SIGNATURES[name].index("x")
+
+    def on_line(*arguments: Array) -> Any:
+        point = [*across[:axis], arguments[place], *across[axis:]]
+        point = point if takes(function, len(arguments) + 1) else [jnp.array(point)]
+        result = function(*arguments[:place], *point, *arguments[place + 1 :])
+        if name == "source":
+            # The sweep along each axis takes its share.
+            return jax.tree.map(lambda each: each / 2, result)
+        count = len(result) if isinstance(result, list | tuple) or jnp.ndim(result) else 1
+        if name == "speed" and not isinstance(result, list | tuple) and jnp.ndim(result) == 0:
+            return result
+        if count != 2:
+            raise ValueError(
+                f"On a 2-D domain, {name} must return a pair, for x and for y, but its result has "
+                f"{count} {'entry' if count == 1 else 'entries'}."
+            )
+        return result[axis]
+
+    return on_line

@@ -4,12 +4,10 @@ from typing import Any, ClassVar, Literal, final
 
 import equinox as eqx
 
-from .._checks import Condition, check_known
+from .._checks import check_known
 from .base import AbstractEquation
 from .boundaries import Ends, Wall
-from .fields import Fields
 from .piecewise import check_profile
-from .states import read_conserved
 
 
 @final
@@ -34,10 +32,7 @@ class Convection(AbstractEquation):
         check_known(interface, ("flux", "value"), "interface condition")
         self.speed, self.interface = speed, interface
 
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
-        return read_conserved(given, self.conserved)
-
     def check(self, ends: tuple[Ends, ...]) -> None:
         check_profile(self.speed, "speed")
         if any(isinstance(end, Wall) for end in ends[0]):
-            raise ValueError("Convection has no Wall. Take Outflow() or Periodic().")
+            raise ValueError("Convection has no Wall. Take Outflow(), Inflow(u) or Periodic().")

@@ -8,12 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import Condition, check_signature, takes
+from .._checks import check_signature, takes
 from .._numerics import at_points, precision
 from .base import AbstractEquation, Values
-from .boundaries import Ends, Wall
+from .boundaries import Ends, Inflow, Wall
 from .fields import Fields
-from .states import read_conserved
 
 _ARGUMENTS = {1: ("p", "x"), 2: ("p", "q", "x", "y")}
 
@@ -34,7 +33,7 @@ class HamiltonJacobi(AbstractEquation):
 
     conserved: ClassVar[tuple[str, ...]] = ("u",)
     positive_fields: ClassVar[tuple[str, ...]] = ()
-    dimensions: ClassVar[tuple[int, ...]] = (1, 2)
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
     on_vertices: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
@@ -42,14 +41,11 @@ class HamiltonJacobi(AbstractEquation):
             subject = "hamiltonian, unless it is H(p, q, x, y) for two dimensions,"
             check_signature(self.hamiltonian, subject, "H", _ARGUMENTS[1])
 
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
-        return read_conserved(given, self.conserved)
-
     def check(self, ends: tuple[Ends, ...]) -> None:
         arguments = _ARGUMENTS[len(ends)]
         check_signature(self.hamiltonian, f"On a {len(ends)}-D domain, hamiltonian", "H", arguments)
-        if any(isinstance(end, Wall) for pair in ends for end in pair):
-            raise ValueError("HamiltonJacobi has no Wall. Take Outflow() or Periodic().")
+        if any(isinstance(end, Wall | Inflow) for pair in ends for end in pair):
+            raise ValueError("HamiltonJacobi has no Wall or Inflow. Take Outflow() or Periodic().")
         try:
             jax.eval_shape(self._at_point, *jnp.ones(len(arguments)))
         except IndexError as error:

@@ -4,12 +4,10 @@ from typing import Any, ClassVar, final
 
 import numpy as np
 
-from .._checks import Condition, Number
+from .._checks import Number
 from .base import AbstractEquation
-from .boundaries import Ends, Outflow
-from .fields import Fields
+from .boundaries import Ends, Inflow, Outflow
 from .piecewise import check_profile, split
-from .states import read_conserved
 
 
 @final
@@ -28,19 +26,18 @@ class Liouville(AbstractEquation):
 
     conserved: ClassVar[tuple[str, ...]] = ("u",)
     positive_fields: ClassVar[tuple[str, ...]] = ()
-    dimensions: ClassVar[tuple[int, ...]] = (2,)
+    axis_counts: ClassVar[tuple[int, ...]] = (2,)
     axis_names: ClassVar[tuple[str, ...]] = ("x", "v")
-
-    def read_state(self, given: Any) -> tuple[Fields, list[Condition]]:
-        return read_conserved(given, self.conserved)
 
     def check(self, ends: tuple[Ends, ...]) -> None:
         check_profile(self.potential, "potential")
+        if any(isinstance(end, Inflow) for pair in ends for end in pair):
+            raise ValueError("Liouville has no Inflow. Take Outflow(), Wall() or Periodic().")
         if ends[1] not in (ends[0], (Outflow(), Outflow())):
             raise ValueError(
                 f"The ends of Liouville in v are always open, but boundary gives {ends[1]}. "
                 "Take Outflow() there."
             )
 
-    def barriers(self) -> list[Number]:
+    def barrier_positions(self) -> list[Number]:
         return [segment.low for segment in split(self.potential, -np.inf, np.inf)[0][1:]]

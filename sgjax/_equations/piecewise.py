@@ -1,6 +1,6 @@
 """Functions of position, and their smooth pieces."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, final
 
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._checks import Condition, Number, as_number, check_signature, enforce, finite
+from .region import Region
 
 
 @final
@@ -56,10 +57,7 @@ class Segment(NamedTuple):
     function: Any
 
     def at(self, *point: Number) -> Any:
-        value = self.function(*point) if callable(self.function) else self.function
-        if isinstance(value, Mapping):
-            return {name: each(*point) if callable(each) else each for name, each in value.items()}
-        return value
+        return value_at(self.function, *point)
 
     def number_at(self, x: Number) -> Float[Array, ""]:
         """The value of a function that `check_profile` has passed."""
@@ -67,25 +65,39 @@ class Segment(NamedTuple):
 
     @property
     def is_constant(self) -> bool:
-        return not self.callables
+        return not callables(self.function)
 
-    @property
-    def callables(self) -> list[Any]:
-        parts = self.function.values() if isinstance(self.function, Mapping) else [self.function]
-        return [part for part in parts if callable(part)]
+
+def value_at(function: Any, *arguments: Number) -> Any:
+    """Of a value, a callable, or a dict of those."""
+    value = function(*arguments) if callable(function) else function
+    if isinstance(value, Mapping):
+        return {name: each(*arguments) if callable(each) else each for name, each in value.items()}
+    return value
+
+
+def callables(function: Any) -> list[Callable[..., Any]]:
+    """All that a function of position is made of."""
+    if isinstance(function, Region):
+        return [function.level_set, *callables(function.inside), *callables(function.outside)]
+    if isinstance(function, Mapping | Piecewise):
+        parts = function.pieces if isinstance(function, Piecewise) else function.values()
+        return [each for part in parts for each in callables(part)]
+    return [function] if callable(function) else []
 
 
 def check_coordinates(function: Any, subject: str, names: Sequence[str]) -> None:
     """Raise unless each callable in a function of position takes these coordinates."""
-    for segment in split(function, -jnp.inf, jnp.inf)[0]:
-        for each in segment.callables:
-            check_signature(each, f"A callable in {subject}", "f", names)
+    for each in callables(function):
+        check_signature(each, f"A callable in {subject}", "f", names)
 
 
 def check_profile(function: Any, name: str) -> None:
     """Raise unless the function gives one number at each x."""
     check_coordinates(function, f"the {name}", ["x"])
     for segment in split(function, -jnp.inf, jnp.inf)[0]:
+        if isinstance(segment.function, Region):
+            raise TypeError(f"The {name} cannot be a Region. Give its jumps in x by Piecewise.")
         jax.eval_shape(lambda x, own=segment: as_number(own.at(x), f"The {name}"), jnp.ones(()))
 
 

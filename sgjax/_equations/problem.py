@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import TRACING_ERRORS, Condition, Number, as_floats, check_instance, enforce, finite
 from .base import AbstractConservation, AbstractEquation, AbstractLaw
-from .boundaries import Ends, Outflow, read_boundary
+from .boundaries import Ends, Inflow, Outflow, read_boundary
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 Extent = tuple[Number, Number]
@@ -28,8 +28,8 @@ class Problem(eqx.Module, Generic[Equation]):
 
     `domain` is (low, high), or one such pair for each axis.
     `initial` is a dict of fields (for one field, a bare value), a callable of the coordinates that
-    returns one, or a `Piecewise` of those. A field of the dict may itself be a callable or a
-    `Piecewise`. `boundary` serves all sides, or is a (low, high) pair, or a pair for each axis.
+    returns one, or a `Piecewise` or a `Region` of those. A field of the dict may itself be any
+    of these. `boundary` serves all sides, or is a (low, high) pair, or a pair for each axis.
     """
 
     equation: Equation
@@ -48,10 +48,10 @@ class Problem(eqx.Module, Generic[Equation]):
         check_instance(equation, AbstractEquation, "equation", "an equation such as Euler(1.4)")
         extents = as_floats(domain, "domain")
         pairs = extents[None] if extents.ndim == 1 else extents
-        if pairs.shape not in [(axes, 2) for axes in equation.dimensions]:
+        if pairs.shape not in [(axes, 2) for axes in equation.axis_counts]:
             raise ValueError(
                 f"The domain of {type(equation).__name__} must be "
-                f"{_DOMAINS[equation.dimensions].format(*equation.axis_names)}, but has shape "
+                f"{_DOMAINS[equation.axis_counts].format(*equation.axis_names)}, but has shape "
                 f"{np.shape(extents)}."
             )
         self.equation, self.initial = equation, initial
@@ -75,8 +75,18 @@ class Problem(eqx.Module, Generic[Equation]):
 
     @property
     def law(self) -> AbstractLaw:
+        """Along the first line of the grid."""
         assert isinstance(self.equation, AbstractConservation)
-        return self.equation.law()
+        return self.equation.law(0, [low for low, _ in self.extents[1:]])
+
+    def inflows(self) -> list[tuple[Inflow, int, int]]:
+        """Each with its axis, and the sign of the way out through it."""
+        return [
+            (end, axis, outward)
+            for axis, ends in enumerate(self.ends)
+            for end, outward in zip(ends, (-1, 1), strict=True)
+            if isinstance(end, Inflow)
+        ]
 
     def conditions(self) -> list[Condition]:
         conditions = []

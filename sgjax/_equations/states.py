@@ -1,15 +1,27 @@
-"""Reading a state that is given by its conserved fields."""
+"""Reading a state that a user gives by its fields."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from .._checks import Condition, as_number, check_known, enforce, finite
+from .._checks import Condition, Number, as_number, check_known, enforce, finite
 from .fields import Fields
 
 
-def read_conserved(given: Any, names: tuple[str, ...]) -> tuple[Fields, list[Condition]]:
+class Site(NamedTuple):
+    """Where a state is given."""
+
+    axes: int = 1
+    # What messages call the state.
+    owner: str = "initial"
+    # The height of the equation's bed there.
+    bed: Number = 0.0
+
+
+def read_conserved(
+    given: Any, names: tuple[str, ...], site: Site
+) -> tuple[Fields, list[Condition]]:
     """From a dict by name, or for one field also a bare value."""
     if not isinstance(given, Mapping):
         if len(names) > 1:
@@ -20,9 +32,38 @@ def read_conserved(given: Any, names: tuple[str, ...]) -> tuple[Fields, list[Con
     for name in given:
         check_known(name, names, "field of this equation")
     if missing := [name for name in names if name not in given]:
-        raise ValueError(f"The initial state lacks {missing[0]}. Give each of {list(names)}.")
-    values = {f"The initial {name}": given[name] for name in names}
+        raise ValueError(f"The {site.owner} state lacks {missing[0]}. Give each of {list(names)}.")
+    values = {f"The {site.owner} {name}": given[name] for name in names}
     values = {subject: as_number(value, subject) for subject, value in values.items()}
     conditions = [finite(subject, value) for subject, value in values.items()]
     enforce(conditions)
     return Fields(*map(jnp.asarray, values.values())), conditions
+
+
+def read_groups(
+    given: Any, groups: Sequence[Sequence[str]], equation: str, site: Site, required: int
+) -> dict[str, Number]:
+    """At most one field of each group, and one of each of the first `required` groups."""
+    if not isinstance(given, Mapping):
+        example = {group[0]: 1.0 for group in groups}
+        raise TypeError(
+            f"A state of {equation} must be a dict such as {example}, but is {given!r}."
+        )
+    for name in given:
+        check_known(name, (field for group in groups for field in group), f"field of {equation}")
+    for k, group in enumerate(groups):
+        present = [name for name in group if name in given]
+        if len(present) > 1 or (not present and k < required):
+            fault = f"has both {' and '.join(present)}" if present else f"lacks {group[0]}"
+            wanted = ", ".join(" or ".join(each) for each in groups)
+            raise ValueError(f"The {site.owner} state {fault}. Give {wanted}.")
+    return {name: as_number(value, f"The {site.owner} {name}") for name, value in given.items()}
+
+
+def components(name: str, axes: int) -> tuple[str, ...]:
+    return (name,) if axes == 1 else (f"{name}_x", f"{name}_y")
+
+
+def swap_components(state: Fields, axis: int) -> Fields:
+    """For a state whose vector is its second field and, in two dimensions, its fourth."""
+    return Fields(state[0], state[3], state[2], state[1]) if axis else state

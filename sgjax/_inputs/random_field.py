@@ -6,6 +6,7 @@ from typing import Any, final
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._checks import (
@@ -38,6 +39,9 @@ _FEWEST_POINTS, _POINTS_PER_TERM, _MOST_TERMS = 256, 8, 512
 class RandomField(AbstractInput):
     """A stationary Gaussian field on `domain = (low, high)`. The model gets a callable of x.
 
+    On a domain of two such pairs it is a callable of x and y, and its correlation is the product of
+    the kernel along each axis.
+
     It keeps the `terms` largest terms of the Karhunen-Loeve expansion, each with a standard normal
     coefficient. A method's size applies to each term, and Sobol indices to the field as a whole.
     For a positive field, take `jnp.exp(field(x))` in the model.
@@ -53,7 +57,7 @@ class RandomField(AbstractInput):
     mean: Number
     std: Number
     correlation_length: Number
-    domain: tuple[Number, Number]
+    domain: Any
     terms: int = eqx.field(static=True)
     kernel: str = eqx.field(static=True)
 
@@ -71,11 +75,12 @@ class RandomField(AbstractInput):
         self.std = as_number(std, "RandomField's std")
         self.correlation_length = as_number(correlation_length, "RandomField's correlation_length")
         ends = as_floats(domain, "RandomField's domain")
-        if ends.shape not in ((2,), (1, 2)):
+        if ends.shape not in ((2,), (1, 2), (2, 2)):
             raise ValueError(
-                f"RandomField's domain must be one (low, high) pair, but has shape {ends.shape}."
+                "RandomField's domain must be one (low, high) pair, or one for each of x and y, "
+                f"but has shape {ends.shape}."
             )
-        self.domain = tuple(ends.ravel())
+        self.domain = tuple(ends.ravel()) if ends.size == 2 else tuple(map(tuple, ends))
         self.terms = as_count(terms, "RandomField's terms", least=1)
         if self.terms > _MOST_TERMS:
             raise ValueError(
@@ -91,6 +96,10 @@ class RandomField(AbstractInput):
         return self.adapter().shares.sum()
 
     @property
+    def extents(self) -> tuple[tuple[Number, Number], ...]:
+        return self.domain if isinstance(self.domain[0], tuple) else (self.domain,)
+
+    @property
     def germs(self) -> tuple[AbstractDistribution, ...]:
         return (Normal(0, 1),) * self.terms
 
@@ -99,22 +108,25 @@ class RandomField(AbstractInput):
         return (self.terms,)
 
     def conditions(self) -> list[Condition]:
-        (low, high), length = self.domain, self.correlation_length
-        subject = "RandomField's correlation_length"
-        return [
+        length, subject = self.correlation_length, "RandomField's correlation_length"
+        conditions = [
             finite("RandomField's mean", self.mean),
             *not_negative("RandomField's std", self.std),
-            finite("The low end of RandomField's domain", low),
-            above("The length of RandomField's domain", high - low, 0),
-            above(subject, length, 0),
-            Condition(
-                subject,
-                f"at least 1/{self._points // 2} of its domain",
-                length,
-                length * (self._points // 2) >= high - low,
-                remedy="So few terms keep almost none of so rough a field. Take more.",
-            ),
         ]
+        for low, high in self.extents:
+            conditions += [
+                finite("The low end of RandomField's domain", low),
+                above("The length of RandomField's domain", high - low, 0),
+                above(subject, length, 0),
+                Condition(
+                    subject,
+                    f"at least 1/{self._points // 2} of its domain",
+                    length,
+                    length * (self._points // 2) >= high - low,
+                    remedy="So few terms keep almost none of so rough a field. Take more.",
+                ),
+            ]
+        return conditions
 
     def from_germs(self, germs: Float[Array, "point term"]) -> Float[Array, "point term"]:
         return germs
@@ -123,8 +135,17 @@ class RandomField(AbstractInput):
         return values
 
     def adapter(self) -> "Expansion":
+        """On a plane, the terms are the greatest products of those along each axis."""
+        shares, offsets, modes = self._along(*self.extents[0])
+        if len(self.extents) == 1:
+            return Expansion(self, shares, ((offsets, modes),))
+        others, y_offsets, y_modes = self._along(*self.extents[1])
+        shares, kept = lax.top_k(jnp.outer(shares, others).ravel(), self.terms)
+        in_x, in_y = jnp.divmod(kept, self.terms)
+        return Expansion(self, shares, ((offsets, modes[:, in_x]), (y_offsets, y_modes[:, in_y])))
+
+    def _along(self, low: Number, high: Number) -> tuple[Array, Array, Array]:
         """Nystrom's method: the covariance operator's eigenproblem, on a Gauss rule."""
-        low, high = self.domain
         offsets, weights = legendre_rule(self._points, 0.0, (high - low) / self.correlation_length)
         roots = jnp.sqrt(weights)
         correlation = _KERNELS[self.kernel](abs(offsets - offsets[:, None]))
@@ -134,7 +155,7 @@ class RandomField(AbstractInput):
         # Each term starts positive, so that a coefficient means the same at nearby parameters.
         signed = vectors * jnp.where(vectors[0] < 0, -1, 1)
         modes = divide(roots[:, None] * signed, root(shares), otherwise=0)
-        return Expansion(self, shares, offsets, modes)
+        return shares, offsets, modes
 
     @property
     def _points(self) -> int:
@@ -143,24 +164,28 @@ class RandomField(AbstractInput):
 
 @final
 class Expansion(eqx.Module):
-    """The terms of a field, as sums of its kernel around points `offsets` lengths from its end."""
+    """The terms of a field. Along each axis, each is a sum of its kernel around some points."""
 
     field: RandomField
     shares: Float[Array, " term"]
-    offsets: Float[Array, " point"]
-    modes: Float[Array, "point term"]
+    # By axis: the points, in lengths from the low end, and each term's weights at them.
+    factors: tuple[tuple[Float[Array, " point"], Float[Array, "point term"]], ...]
 
-    def __call__(self, coefficients: Float[Array, " term"]) -> Callable[[ArrayLike], Array]:
+    def __call__(self, coefficients: Float[Array, " term"]) -> Callable[..., Array]:
         field = self.field
 
-        def realisation(x: ArrayLike) -> Float[Array, "..."]:
-            offset = (jnp.asarray(x, float) - field.domain[0]) / field.correlation_length
-            correlation = _KERNELS[field.kernel](abs(offset[..., None] - self.offsets))
+        def terms(axis: int, x: ArrayLike) -> Float[Array, "... term"]:
+            (low, _), (offsets, modes) = field.extents[axis], self.factors[axis]
+            offset = (jnp.asarray(x, float) - low) / field.correlation_length
+            return contract(_KERNELS[field.kernel](abs(offset[..., None] - offsets)), modes)
+
+        def total(terms: Float[Array, "... term"]) -> Float[Array, "..."]:
             # In this order, all nodes share the costly product.
-            terms = contract(correlation, self.modes)
             return field.mean + field.std * contract(terms, coefficients)
 
-        return realisation
+        if len(self.factors) == 1:
+            return lambda x: total(terms(0, x))
+        return lambda x, y: total(terms(0, x) * terms(1, y))
 
 
 @jax.custom_jvp

@@ -1,86 +1,121 @@
 """Cell averages of a problem's initial state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, Bool, Float
 
-from .._checks import Condition, enforce
+from .._checks import Condition, as_number, enforce, finite
 from .._equations.fields import Fields
 from .._equations.piecewise import Segment, split
 from .._equations.problem import Problem
+from .._equations.region import Region, region_of
+from .._equations.states import Site
 from .._numerics import at_points
-from .grid import Grid, Line
+from .fractions import sides_of
+from .grid import Grid
+from .parts import Part, cell_parts
+
+Found: TypeAlias = tuple[Fields, list[Condition]]
+# From a function's value at a point, and the bed's height there.
+Reader: TypeAlias = Callable[[Any, Array], Found]
+Mask: TypeAlias = Bool[Array, "*grid"] | None
 
 _GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / 3**0.5
+_MIDPOINT = np.array([[0.5]])
 
 
-def initial_averages(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]]:
-    """The conserved averages, with each segment weighted by its share of each cell."""
-    line, *others = grid.lines
-    segments, conditions = split(problem.initial, -np.inf, np.inf)
-    across = [each.position(jnp.asarray(np.arange(each.cells) + _GAUSS_POINTS)) for each in others]
-    parts = []
-    for segment, part in zip(segments, cell_parts(segments, line), strict=True):
-        points = [line.position(part.within(_GAUSS_POINTS)), *across]
+def initial_averages(problem: Problem, grid: Grid) -> Found:
+    """The conserved averages, with each piece weighted by its share of each cell."""
+    profile, bed, conditions = problem.equation.underlying_bed(), jnp.zeros(()), []
+    # A level surface over a bed stays level only if each cell has one height, up to the shore.
+    rule = _GAUSS_POINTS if profile is None else _MIDPOINT
+    if profile is not None:
+        (bed,), conditions = _Averager(_read_bed, grid, rule, bed).of(profile, None)
+    state, demands = _Averager(state_reader(problem), grid, rule, bed).of(problem.initial, None)
+    return state, conditions + demands
+
+
+def state_reader(problem: Problem) -> Reader:
+    return lambda given, bed: problem.equation.read_state(
+        given, Site(len(problem.extents), bed=bed)
+    )
+
+
+def _read_bed(given: Any, _: Array) -> Found:
+    if np.ndim(given) > 0:
+        raise ValueError(
+            f"The bed is an array of shape {np.shape(given)}. Give measurements with their places, "
+            "as bed=(x, heights)."
+        )
+    height = as_number(given, "The bed")
+    return Fields(jnp.asarray(height)), [finite("The bed", height)]
+
+
+class _Averager(NamedTuple):
+    read: Reader
+    grid: Grid
+    # Fractions of a cell along each axis, of equal weight.
+    rule: Float[np.ndarray, "point 1"]
+    bed: Float[Array, "..."]
+
+    def of(self, function: Any, needed: Mask) -> Found:
+        """In the cells that are not `needed`, the function may be undefined."""
+        line, *others = self.grid.lines
+        segments, conditions = split(function, -np.inf, np.inf)
+        parts = []
+        for segment, part in zip(segments, cell_parts(segments, line), strict=True):
+            share, touched = (each.reshape(-1, *[1] * len(others)) for each in part[1:3])
+            here = touched if needed is None else needed & touched
+            if region := region_of(segment.function):
+                means, demands = blend(region, self.of, self.grid, here)
+            else:
+                means, demands = self._of_smooth(segment, part, None if needed is None else here)
+            parts.append((share * means).map(partial(jnp.where, touched), 0))
+            conditions += [replace(c, holds=c.holds | ~here.any()) for c in demands]
+        whole = sum(parts[1:], parts[0])
+        return whole.map(partial(jnp.broadcast_to, shape=self.grid.shape)), conditions
+
+    def _of_smooth(self, segment: Segment, part: Part, needed: Mask) -> Found:
+        line, *others = self.grid.lines
+        axes = len(self.grid.lines)
+        across = (each.position(jnp.asarray(np.arange(each.cells) + self.rule)) for each in others)
+        points = [line.position(part.within(self.rule)), *across]
         if segment.is_constant:
-            points = [line.position(part.middle)[None, None], *(each[:1, :1] for each in across)]
-        # Each axis of the grid has its Gauss points on an axis before it.
+            points = [line.position(part.middle)[None, None], *(p[:1, :1] for p in points[1:])]
+        # The rule's points along each axis come first, and then the cells.
         points = [
-            jnp.expand_dims(each, [j for j in range(2 * len(points)) if j // 2 != k])
+            jnp.expand_dims(each, [j for j in range(2 * axes) if j % axes != k])
             for k, each in enumerate(points)
         ]
-        states, demands = read_states(problem, segment, points)
-        means = states.map(partial(jnp.mean, axis=range(0, 2 * len(points), 2)))
-        share, touched = (each.reshape(-1, *[1] * len(others)) for each in part[1:3])
-        parts.append((share * means).map(partial(jnp.where, touched), 0))
-        conditions += [replace(c, holds=c.holds | ~touched.any()) for c in demands]
-    return sum(parts[1:], parts[0]).map(partial(jnp.broadcast_to, shape=grid.shape)), conditions
+        states, demands = sample(self.read, segment, points, self.bed, needed)
+        return states.map(partial(jnp.mean, axis=range(axes))), demands
 
 
-class Part(NamedTuple):
-    """A segment's part of each cell, in units of cells."""
-
-    low: Float[Array, " cell"]
-    share: Float[Array, " cell"]
-    touched: Bool[Array, " cell"]
-    middle: Float[Array, ""]
-
-    def within(self, fractions: ArrayLike) -> Float[Array, "*point cell"]:
-        # A piece may be undefined beyond its segment, so cells there sample its middle instead.
-        return jnp.where(
-            self.touched, self.low + jnp.asarray(fractions, float) * self.share, self.middle
-        )
+def blend(region: Region, values: Callable[[Any, Mask], Found], grid: Grid, needed: Array) -> Found:
+    inside, outside, condition = sides_of(region.level_set, grid)
+    parts, conditions = [], [condition]
+    for side, function in ((inside, region.inside), (outside, region.outside)):
+        state, demands = values(function, needed & side.touched)
+        parts.append((side.share * state).map(partial(jnp.where, side.touched), 0))
+        conditions += demands
+    return parts[0] + parts[1], conditions
 
 
-def cell_parts(segments: list[Segment], line: Line) -> list[Part]:
-    # In units of cells the faces are whole numbers. Two cells then agree on whether a break
-    # lies on their face, and their shares' derivatives add up.
-    starts = jnp.arange(line.cells, dtype=float)
-    breaks = [line.index(segment.low) for segment in segments[1:]]
-    edges = [0.0, *breaks, float(line.cells)]
-    cuts = [starts, *(jnp.clip(index, starts, starts + 1) for index in breaks), starts + 1]
-    return [
-        Part(
-            cuts[k],
-            cuts[k + 1] - cuts[k],
-            (edges[k] <= starts + 1) & (edges[k + 1] >= starts),
-            jnp.clip(jnp.array(edges[k : k + 2]), 0, line.cells).mean(),
-        )
-        for k in range(len(segments))
-    ]
-
-
-def read_states(
-    problem: Problem, segment: Segment, points: Sequence[Array]
-) -> tuple[Fields, list[Condition]]:
-    def at(*point: Float[Array, ""]) -> tuple[Fields, list[Condition]]:
-        state, conditions = problem.equation.read_state(segment.at(*point))
+def sample(
+    read: Reader, segment: Segment, points: Sequence[Array], bed: Array, needed: Mask
+) -> Found:
+    def at(bed: Float[Array, ""], *point: Float[Array, ""]) -> Found:
+        state, conditions = read(segment.at(*point), bed)
         enforce(conditions)
         return state, [replace(condition, position=point) for condition in conditions]
 
-    return at_points(at, *points)
+    if needed is not None and not segment.is_constant:
+        # Cells that do not need the function take their points from one that does.
+        needed, *points = jnp.broadcast_arrays(needed, *points)
+        points = [jnp.where(needed, each, each.ravel()[needed.argmax()]) for each in points]
+    return at_points(at, bed, *points)

@@ -8,13 +8,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from .._checks import Number
 from .._equations.boundaries import Ends
 from .._equations.fields import Fields
 
 Cells = TypeVar("Cells", Array, Fields)
+# A value beyond the low and the high end, for each that is an Inflow.
+Given = tuple[Array | None, Array | None]
 
 
 class Line(eqx.Module):
@@ -36,9 +38,9 @@ class Line(eqx.Module):
     def centres(self) -> Float[Array, " cell"]:
         return self.position(jnp.arange(self.cells, dtype=float) + 0.5)
 
-    def position(self, index: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    def position(self, index: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """The x that lies so many cells from the low end."""
-        return self.low + index * self.spacing
+        return self.low + jnp.asarray(index) * self.spacing
 
     def index(self, position: Number) -> Number:
         return (position - self.low) / self.spacing
@@ -75,15 +77,27 @@ class Grid(eqx.Module):
         return jnp.ix_(*(line.faces for line in self.lines))
 
 
-def pad(values: Array, ends: Ends, width: int, parity: int = 1, axis: int = -1) -> Array:
-    """Add ghost cells along an axis."""
+def pad(
+    values: Array,
+    ends: Ends,
+    width: int,
+    parity: int = 1,
+    given: Given = (None, None),
+    axis: int = -1,
+) -> Array:
+    """Add ghost cells along an axis. An end's `given` values replace what its boundary gives."""
     at_low, at_high = (
         jnp.moveaxis(cut(values, *span, axis), axis, -1) for span in ((0, width), (-width, None))
     )
     at_high = at_high[..., ::-1]
     below = ends[0].outside(at_low, at_high, parity)[..., ::-1]
     above = ends[1].outside(at_high, at_low, parity)
-    below, above = (jnp.moveaxis(each, -1, axis) for each in (below, above))
+    below, above = (
+        jnp.moveaxis(
+            own if fixed is None else jnp.broadcast_to(fixed[..., None], own.shape), -1, axis
+        )
+        for own, fixed in zip((below, above), given, strict=True)
+    )
     return jnp.concatenate([below, values, above], axis=axis)
 
 

@@ -27,6 +27,7 @@ def field_places(problem: Problem, grid: Grid) -> dict[str, tuple[Float[Array, "
     """Every field's coordinates along each axis."""
     equation, centres = problem.equation, tuple(line.centres for line in grid.lines)
     own = tuple(line.faces for line in grid.lines) if equation.on_vertices else centres
-    state = Fields(*(jnp.ones([len(x) for x in own]) for _ in equation.conserved))
+    names = equation.state_names(len(grid.lines))
+    state = Fields(*(jnp.ones([len(x) for x in own]) for _ in names))
     derived = derived_fields(problem, grid, state)
-    return dict.fromkeys(equation.conserved, own) | dict.fromkeys(derived, centres)
+    return dict.fromkeys(names, own) | dict.fromkeys(derived, centres)

@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from .._checks import Condition
 from .._equations.piecewise import Segment, split
 from .._numerics import at_points, precision, round_off
-from .averages import Part, cell_parts
 from .grid import Line
+from .parts import Part, cell_parts
 
 _HALVINGS = 30
 

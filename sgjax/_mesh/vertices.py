@@ -1,22 +1,36 @@
 """A field that is kept at the corners of the cells."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._checks import Condition
 from .._equations.fields import Fields
-from .._equations.piecewise import split
+from .._equations.piecewise import Segment, split
 from .._equations.problem import Problem
-from .averages import read_states
+from .._equations.region import region_of
+from .averages import Found, Mask, Reader, blend, sample, state_reader
 from .grid import Grid, difference, midway
 
 
-def vertex_values(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]]:
-    """The initial values. A jump at a break is spread over one cell, so that it has a gradient."""
+def vertex_values(problem: Problem, grid: Grid) -> Found:
+    """The initial values. A jump is spread over one cell, so that its position has a gradient."""
+    return _values(state_reader(problem), grid, problem.initial, None)
+
+
+def _values(read: Reader, grid: Grid, function: Any, needed: Mask) -> Found:
     line, (x, *across) = grid.lines[0], grid.vertices
-    segments, conditions = split(problem.initial, -jnp.inf, jnp.inf)
+    segments, conditions = split(function, -jnp.inf, jnp.inf)
+
+    def at(segment: Segment, x: Array, used: Array) -> Found:
+        here = used if needed is None else needed & used
+        if region := region_of(segment.function):
+            return blend(region, partial(_values, read, grid), _around_vertices(grid), here)
+        found = sample(read, segment, [x, *across], jnp.zeros(()), None if needed is None else here)
+        return found[0], [replace(c, holds=c.holds | ~here) for c in found[1]]
+
     index = jnp.arange(line.cells + 1, dtype=float).reshape(x.shape)
     breaks = [line.index(segment.low) for segment in segments[1:]]
     # A vertex on a break belongs half to each side.
@@ -28,15 +42,21 @@ def vertex_values(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]
         share = past[k] - past[k + 1]
         # A piece may be undefined beyond its segment.
         inside = jnp.where(share > 0, x, line.position((edges[k] + edges[k + 1]) / 2))
-        values, demands = read_states(problem, segment, [inside, *across])
+        values, demands = at(segment, inside, share > 0)
         parts.append(jnp.where(share > 0, share * values[0], 0))
-        conditions += [replace(c, holds=c.holds | (share == 0)) for c in demands]
+        conditions += demands
     for k, each in enumerate(breaks):
-        at = [line.position(edges[k + 1]), *across]
-        before, after = (read_states(problem, side, at)[0][0] for side in segments[k : k + 2])
+        near = abs(index - each) <= 0.5
+        place = jnp.full_like(x, line.position(edges[k + 1]))
+        before, after = (at(side, place, near)[0][0] for side in segments[k : k + 2])
         spread = jnp.clip(index - each + 0.5, 0, 1) - past[k + 1]
-        parts.append(jnp.where(abs(index - each) <= 0.5, spread * (after - before), 0))
+        parts.append(jnp.where(near, spread * (after - before), 0))
     return Fields(sum(parts[1:], parts[0])), conditions
+
+
+def _around_vertices(grid: Grid) -> Grid:
+    extents = [(line.position(-0.5), line.position(line.cells + 0.5)) for line in grid.lines]
+    return Grid.on(extents, [line.cells + 1 for line in grid.lines])
 
 
 def cell_gradient(values: Float[Array, "..."], grid: Grid) -> Fields:

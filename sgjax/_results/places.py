@@ -13,3 +13,5 @@ class Places(eqx.Module):
     # By field, the coordinates along each axis.
     lines: dict[str, tuple[Float[Array, " point"], ...]]
     axis_names: tuple[str, ...] = eqx.field(static=True)
+    # Whether the values sit at separate points, each with one entry of every line.
+    scattered: bool = eqx.field(static=True, default=False)

@@ -62,11 +62,19 @@ class Solution(eqx.Module):
     _noise: dict[str, Float[Array, "*grid"]]
     _bounds: dict[str, Float[Array, "2"]]
     _positive: tuple[str, ...] = eqx.field(static=True)
+    _gauges: "Solution | None" = None
 
     @property
     def ok(self) -> Bool[Array, ""]:
         """Whether the run reached its last output time. Outputs after a failure are NaN."""
         return self.status.ok
+
+    @property
+    def gauges(self) -> "Solution":
+        """The series at the gauges: a solution with their times, and their points as its cells."""
+        if self._gauges is None:
+            raise ValueError("This run had no gauges. Solve with gauges=Gauges(points, times).")
+        return self._gauges
 
     def coordinates(self, field: str) -> Coordinates:
         """Where the field's values sit: an array, or in two dimensions one for each axis.
@@ -201,6 +209,8 @@ class Solution(eqx.Module):
         found = self._statistic(resolution, field)
         if not isinstance(field, str):
             return replace(found, _subject="The function")
+        if self._places.scattered:
+            return replace(found, _subject=f"The field {field!r}")
         time_axes = range(self.steps.ndim, self.times.ndim)
         lines = tuple(jnp.expand_dims(each, time_axes) for each in self._places.lines[field])
         names = self._places.axis_names

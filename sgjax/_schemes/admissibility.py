@@ -11,14 +11,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .._chaos.spaces import ModalSpace
+from .._chaos.spaces import ModalSpace, NodalSpace
 from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
-from .._equations.problem import Problem
 from .._fusion import repair_if, stage
 from .._mesh.grid import Line, difference, pad
 from .._numerics import larger, smaller
-from .system import System, padded_primitive
+from .sections import Section, Sweep
+from .system import System
+from .wetting import projected
 
 # A node keeps at least this fraction of the mean's density and internal energy.
 _FLOOR = 1e-3
@@ -41,9 +42,11 @@ def least_cap(system: System) -> Float[Array, ""]:
     return _CAP_OVER_INITIAL * system.any_problem().law.agitation(system.initial_values()).max()
 
 
-def mode_limiter(system: System, least_cap: Float[Array, ""]) -> ModeLimiter:
+def mode_limiter(sweep: Sweep, least_cap: Float[Array, ""]) -> ModeLimiter:
     """Changes each cell's polynomial, but not its mean, until all its nodes are admissible."""
-    space, law = system.space, system.any_problem().law
+    space, law = sweep.space, sweep.any_section().law
+    if isinstance(space, NodalSpace) and space.modal is not None:
+        return partial(projected, space.modal, law)
     if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1 or not law.is_constrained:
         return lambda state: (state, state.map(space.evaluate), 0)
     return partial(_limit_modes, space, law, least_cap)
@@ -106,15 +109,14 @@ def _draw_in(
 
 
 def limit_fluxes(
-    problem: Problem, state: Fields, flux: Fields, line: Line, ratio: Float[Array, ""]
+    section: Section, state: Fields, flux: Fields, line: Line, ratio: Array, time: Array
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
     They are a blend with Rusanov's, whose update is admissible up to a Courant number of 1.
     `ratio` is dt/dx.
     """
-    law = problem.law
-    primitive = padded_primitive(problem, state, 1)
+    law, primitive = section.law, section.padded_primitive(state, 1, time)
     safe_flux = _rusanov_flux(law.at(line.faces, line.spacing), primitive)
 
     @stage
@@ -126,7 +128,7 @@ def limit_fluxes(
         from_right = law.overshoot(safe, -1 * extra[..., 1:])
         return larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1)
 
-    by_cell = pad(divisor(), problem.ends[0], 1)
+    by_cell = pad(divisor(), section.ends, 1)
     return safe_flux + (flux - safe_flux) / larger(by_cell[:-1], by_cell[1:]), by_cell[1:-1] > 1
 
 

@@ -7,10 +7,11 @@ import equinox as eqx
 from jaxtyping import Array, Bool
 
 from .._checks import Condition, Number, above, as_count, as_number, enforce
+from .._equations.base import AbstractEquation
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._mesh.grid import Grid
-from .._time.loop import Step, Stepper, Survey
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .system import System
 
 # Schemes may reach this many cells beyond an end, so no grid is smaller.
@@ -50,11 +51,14 @@ class AbstractScheme(eqx.Module):
         cfl = self.courant_number(1)
         return [Condition("cfl", "above 0 and at most 1 to be stable", cfl, (cfl > 0) & (cfl <= 1))]
 
-    # It is static, so that the schemes that inherit it share one compiled set-up.
     @staticmethod
+    @abc.abstractmethod
     def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
-        (line,) = grid.lines
-        return Inspection([], problem.law.at(line.centres, line.spacing).has_inflection(state))
+        """With an Inflow, `state` is flat, and ends with some of the states that enter."""
+
+    def keeps_values(self, equation: type[AbstractEquation]) -> bool:
+        """Whether Galerkin is to store values at its nodes, which need not be a polynomial's."""
+        return equation.dries
 
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         """Roughly how many numbers the scheme keeps in memory."""
@@ -87,14 +91,17 @@ class AbstractScheme(eqx.Module):
 
             return system.by_element(on, prepared, state, heavy=self.works_in_survey)
 
-        def advance(survey: Survey, step: Step) -> tuple[Fields, Array | int]:
-            def on(element: System, ready: Any, own: Survey) -> tuple[Fields, Array | int]:
+        def advance(survey: Survey, step: Step) -> Stepped:
+            def on(element: System, ready: Any, own: Survey) -> Stepped:
                 return self.bind(element, ready).advance(own, step)
 
             return system.by_element(on, prepared, survey, heavy=not self.works_in_survey)
 
-        # A source can set a still state in motion, which no wave speed foretells.
-        stirs = system.any_problem().equation.has_source()
+        # A source or changing data can set a still state in motion, which no wave foretells.
+        problem = system.any_problem()
+        stirs = problem.equation.has_source_term() or any(
+            end.varies for end, *_ in problem.inflows()
+        )
         return Stepper(survey, advance, max(system.grid.shape) * stirs, enter)
 
 

@@ -6,25 +6,26 @@ from typing import final
 from jaxtyping import Array, Float
 
 from .._checks import Number
-from .._equations.base import central_upwind_flux
+from .._equations.base import AbstractLaw, central_upwind_flux
 from .._equations.fields import Fields
-from .._equations.problem import Problem
 from .._fusion import stage
 from .._mesh.grid import Line, pad, trim
 from .._mesh.reconstruction import face_values, minmod_slope, settle_ties
-from .._time.loop import Step, Stepper, Survey
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .._time.runge_kutta import ssp_step
 from .admissibility import least_cap
-from .base import AbstractScheme, read_step
+from .base import read_step
+from .sections import Section, Sweep
+from .sweeping import AbstractSweeping
 from .system import System
-from .unsplit import Stepped, conservative_step, node_survey
+from .unsplit import conservative_step, face_rates, node_survey
 
 # The generalised minmod's parameter in Chertock, Jin and Kurganov.
 THETA = 1.3
 
 
 @final
-class CentralUpwind(AbstractScheme):
+class CentralUpwind(AbstractSweeping):
     """Central-upwind fluxes on generalised minmod slopes, with SSP-RK3. Second order.
 
     It needs only wave speeds, and no Riemann solver. It is more diffusive and slower than
@@ -40,25 +41,27 @@ class CentralUpwind(AbstractScheme):
     def prepare(self, system: System) -> Float[Array, ""]:
         return least_cap(system)
 
-    def bind(self, system: System, prepared: Float[Array, ""]) -> Stepper:
-        survey_nodes = node_survey(system, prepared)
+    def bind_line(self, sweep: Sweep, prepared: Float[Array, ""]) -> Stepper:
+        survey_nodes = node_survey(sweep, prepared)
 
         def advance(survey: Survey, step: Step) -> Stepped:
-            def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array]:
-                current, rates = survey_nodes(*now), partial(_rates, system.line, now[1])
-                state, limited = conservative_step(system, rates, current, step.dt)
+            def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array | int]:
+                current, rates = survey_nodes(*now), partial(_rates, sweep.line, now[1])
+                state, limited, _ = conservative_step(
+                    sweep, rates, current, now[1], step.dt, implicitness=0
+                )
                 return (state, now[1] + step.dt), limited + current.limited
 
             (state, _), limited = ssp_step(euler_step, (survey.state, step.time), order=3)
-            return state, limited
+            return Stepped(state, limited)
 
         return Stepper(survey_nodes, advance)
 
 
 def _rates(
-    line: Line, time: Array, problem: Problem, padded: Fields
+    line: Line, time: Array, section: Section, padded: Fields
 ) -> tuple[Fields, Fields | None]:
-    law = problem.law.at(pad(line.centres, problem.ends[0], 1), line.spacing)
+    law = section.law.at(pad(line.centres, section.ends, 1), line.spacing)
     stencil, cells = trim(padded, 1), trim(padded, 2)
 
     @stage
@@ -68,10 +71,15 @@ def _rates(
     slope = slopes()
 
     @stage
-    def flux() -> Fields:
+    def rates() -> tuple[Fields, Fields | None]:
         below, above = cells[..., :-1], cells[..., 1:]
         left, right = face_values(cells, slope)
         edges = law.admissible_edge(left, below, above), law.admissible_edge(right, above, below)
-        return central_upwind_flux(*law.at(line.faces, line.spacing).sides(*edges))
+        return face_rates(section, line, _flux, edges, time)
 
-    return flux(), trim(law.source(cells, time), 1) if law.has_source else None
+    flux, force = rates()
+    return flux, trim(law.source(cells, time), 1) if law.has_source else force
+
+
+def _flux(law: AbstractLaw, left: Fields, right: Fields) -> Fields:
+    return central_upwind_flux(*law.sides(left, right))

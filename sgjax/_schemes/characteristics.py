@@ -64,7 +64,7 @@ def floors(system: System) -> Floors:
     return Floors(speeds, rates.max())
 
 
-def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+def inspect_hamiltonian(problem: Problem, grid: Grid, state: Fields) -> Inspection:
     equation, gradient = hamiltonian_of(problem), cell_gradient(state[0], grid)
     value = equation.value(gradient, grid.centres)
     remedy = "Make it defined for every gradient that u takes."

@@ -10,6 +10,7 @@ from .._equations.convection import Convection
 from .._equations.euler import Euler
 from .._equations.hamilton_jacobi import HamiltonJacobi
 from .._equations.liouville import Liouville
+from .._equations.shallow_water import ShallowWater
 from .base import AbstractScheme
 from .central_upwind import CentralUpwind
 from .hamiltonian_preserving import HamiltonianPreserving
@@ -42,6 +43,7 @@ def _fitting(kind: type[AbstractEquation]) -> tuple[Callable[[], AbstractScheme]
     return {
         Euler: (MusclHancock, CentralUpwind, Splitting, Roe),
         Burgers: (MusclHancock, CentralUpwind, Roe),
+        ShallowWater: (MusclHancock, CentralUpwind, Splitting),
         HamiltonJacobi: (Relaxation,),
         Convection: (ImmersedUpwind,),
         Liouville: (HamiltonianPreserving,),

@@ -8,7 +8,6 @@ values at those points also diagonalise every matrix, so the run keeps the state
 """
 
 import abc
-from dataclasses import replace
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import equinox as eqx
@@ -23,7 +22,7 @@ from .._fusion import stage
 from .._mesh.grid import Grid, Line
 from .._mesh.smooth_limiters import LIMITERS, smooth_slope
 from .._numerics import greatest
-from .._time.loop import Step, Stepper, Survey
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .._time.runge_kutta import ssp_step
 from .base import AbstractScheme, read_order, read_step
 from .system import System
@@ -69,7 +68,7 @@ class AbstractDiscreteGalerkin(AbstractScheme):
 
     @abc.abstractmethod
     def change(
-        self, problem: Problem, grid: Grid, coefficients: Any, bounds: Array, u: Array, dt: Array
+        self, problem: Problem, grid: Grid, coefficients: Any, bounds: Array, u: Array, step: Step
     ) -> Array:
         """What one stage adds to one node's state."""
 
@@ -78,14 +77,14 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         return self.order == 1
 
     def prepare(self, system: System) -> Prepared:
-        return self._prepared(replace(system, space=self._rule(system.space)))
+        return self._prepared(system.on(self._rule(system.space)))
 
     def pool(self, system: System, prepared: Prepared) -> Prepared:
         """The bounds set the time step and a viscosity. If they followed the nodes, so would the
         discrete solution, and it would converge slowly as the degree rises."""
         bounds = greatest(jnp.moveaxis(prepared.bounds, -1, 0))
         if 0 < len(system.inputs.germs) <= _MOST_GERMS:
-            corners = self._prepared(replace(system, space=NodalSpace(system.inputs.corners())))
+            corners = self._prepared(system.on(NodalSpace(system.inputs.corners())))
             # A coefficient may be singular at the very end of an input's range.
             usable = (corners.bounds > bounds) & (corners.bounds < 2 * bounds)
             bounds = jnp.where(usable, corners.bounds, bounds)
@@ -109,16 +108,18 @@ class AbstractDiscreteGalerkin(AbstractScheme):
                 local_rate=jnp.where(jnp.isfinite(own[0].sum(0)), prepared.rates, jnp.inf),
             )
 
-        def advance(survey: Survey, step: Step) -> tuple[Fields, int]:
-            def at_node(problem: Problem, coefficients: Any, u: Array) -> Array:
-                return self.change(problem, system.grid, coefficients, prepared.bounds, u, step.dt)
+        def advance(survey: Survey, step: Step) -> Stepped:
+            def euler_step(now: tuple[Stored, Array]) -> tuple[tuple[Stored, Array], None]:
+                def at_node(problem: Problem, coefficients: Any, u: Array) -> Array:
+                    own = step._replace(time=now[1])
+                    return self.change(problem, system.grid, coefficients, prepared.bounds, u, own)
 
-            def euler_step(u: Stored) -> tuple[Stored, None]:
-                on_rule = replace(system, space=space)
-                changes = on_rule.at_nodes(at_node, prepared.coefficients, space.evaluate(u))
-                return u + space.project(changes), None
+                values = space.evaluate(now[0])
+                changes = system.on(space).at_nodes(at_node, prepared.coefficients, values)
+                return (now[0] + space.project(changes), now[1] + step.dt), None
 
-            return Fields(ssp_step(euler_step, survey.work, min(self.order, self.stages))[0]), 0
+            (u, _), _ = ssp_step(euler_step, (survey.work, step.time), min(self.order, self.stages))
+            return Stepped(Fields(u))
 
         return Stepper(survey, advance, enter=lambda s: s.map(rule.evaluate) if diagonal else s)
 

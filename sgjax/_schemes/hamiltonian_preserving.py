@@ -15,6 +15,7 @@ from .._mesh.grid import Grid, Line, difference, midway, neighbours, pad, trim
 from .._mesh.profiles import profile_conditions, profile_parts
 from .._mesh.reconstruction import face_values
 from .._numerics import at_points, larger, smaller
+from .._time.loop import Step
 from .barriers import Crossings, crossings, on_faces
 from .base import Inspection
 from .discrete_galerkin import AbstractDiscreteGalerkin
@@ -47,13 +48,13 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
     def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
         equation, space = _equation(problem), grid.lines[0]
         conditions = profile_conditions(equation.potential, "potential", space, inset=False)
-        return Inspection(conditions + on_faces(equation.barriers(), space))
+        return Inspection(conditions + on_faces(equation.barrier_positions(), space))
 
     def coefficients(self, problem: Problem, grid: Grid) -> tuple[_Coefficients, Fields]:
         (space, velocity), equation = grid.lines, _equation(problem)
         edges = _edge_potentials(equation, space)
         force = (edges[0] - edges[1])[:, None] / space.spacing
-        found = crossings(equation.barriers(), edges, grid, problem.ends[0])
+        found = crossings(equation.barrier_positions(), edges, grid, problem.ends[0])
         return _Coefficients(force, found), Fields(abs(velocity.centres)[None], abs(force))
 
     def change(
@@ -63,11 +64,11 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
         coefficients: _Coefficients,
         bounds: Array,
         u: Density,
-        dt: Array,
+        step: Step,
     ) -> Density:
         (space, velocity), (force, barriers) = grid.lines, coefficients
         ends = problem.ends[0] if isinstance(problem.ends[0][0], Periodic) else _OPEN
-        v, per_dx, per_dv = velocity.centres, dt / space.spacing, dt / velocity.spacing
+        v, per_dx, per_dv = velocity.centres, step.dt / space.spacing, step.dt / velocity.spacing
         if self.order == 1:
             padded = stage(lambda: _with_vacuum(pad(u, ends, 1, axis=_X)))()
             sides, rows = neighbours(trim(padded, 1), _X), trim(padded, 1, _X)

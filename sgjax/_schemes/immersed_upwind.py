@@ -17,8 +17,10 @@ from .._mesh.grid import Grid, Line, neighbours, pad, trim
 from .._mesh.profiles import part_ends, profile_conditions, profile_parts
 from .._mesh.reconstruction import face_values
 from .._numerics import at_points, divide, larger, round_off, smaller
+from .._time.loop import Step
 from .base import Inspection
 from .discrete_galerkin import AbstractDiscreteGalerkin
+from .sections import Section, by_field
 
 # The speed to the left and to the right of each face.
 Limits = tuple[Float[Array, " face"], Float[Array, " face"]]
@@ -63,20 +65,29 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
         return _limits(edges, problem.ends[0]), Fields(speed)
 
     def change(
-        self, problem: Problem, grid: Grid, coefficients: Limits, bounds: Array, u: Array, dt: Array
+        self,
+        problem: Problem,
+        grid: Grid,
+        coefficients: Limits,
+        bounds: Array,
+        u: Array,
+        step: Step,
     ) -> Array:
         (line,), (left_speed, right_speed) = grid.lines, coefficients
-        padded = stage(lambda: pad(u, problem.ends[0], self.order))()
+        section, state = Section(problem), Fields(u)
+        given = by_field(section.outside(step.time, state, state), 1)[0]
+        padded = stage(lambda: pad(u, section.ends, self.order, given=given))()
         left, right = (
             neighbours(padded)
             if self.order == 1
             else face_values(trim(padded, 1), self.slopes(padded, line, -1))
         )
+        (left,), (right,) = section.with_inflow(Fields(left), Fields(right), step.time)
         rightward = left_speed + right_speed >= 0
         value = jnp.where(rightward, left, right)
         if _equation(problem).interface == "flux":
             left_speed = right_speed = jnp.where(rightward, left_speed, right_speed)
-        return dt / line.spacing * ((right_speed * value)[:-1] - (left_speed * value)[1:])
+        return step.dt / line.spacing * ((right_speed * value)[:-1] - (left_speed * value)[1:])
 
 
 def _equation(problem: Problem) -> Convection:

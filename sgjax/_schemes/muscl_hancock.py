@@ -3,56 +3,76 @@
 from functools import partial
 from typing import final
 
+import equinox as eqx
 from jaxtyping import Array, Float
 
-from .._checks import Number
+from .._checks import Number, as_flag
 from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
-from .._equations.problem import Problem
 from .._fusion import stage
 from .._mesh.grid import Line, pad, trim
 from .._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope
-from .._time.loop import Step, Stepper, Survey
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .admissibility import least_cap
-from .base import AbstractScheme, read_step
+from .base import read_step
+from .sections import Section, Sweep
+from .sweeping import AbstractSweeping
 from .system import System
-from .unsplit import Stepped, conservative_step, node_survey
+from .unsplit import conservative_step, face_rates, node_survey
 
 
 @final
-class MusclHancock(AbstractScheme):
+class MusclHancock(AbstractSweeping):
     """Second order in one stage, with the equation's Riemann solver: HLLC for Euler, Godunov's for
-    Burgers, and for a `ConservationLaw` its own or else HLL.
+    Burgers, HLL for shallow water, and for a `ConservationLaw` its own or else HLL.
 
     It reconstructs the primitive variables at each node, and keeps them admissible. Give it a
     Courant number `cfl` (0.9 by default, at most 1) or a fixed `dt`.
+
+    In two dimensions, `symmetric=False` is as accurate and nearly twice as fast, but keeps a
+    symmetry between x and y only to the grid's accuracy.
     """
 
     cfl: Number
     dt: Number | None
+    symmetric: bool = eqx.field(static=True)
 
-    def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
+    def __init__(
+        self, *, cfl: Number | None = None, dt: Number | None = None, symmetric: bool = True
+    ) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
+        self.symmetric = as_flag(symmetric, "symmetric")
+
+    @property
+    def takes_both_orders(self) -> bool:
+        return self.symmetric
 
     def prepare(self, system: System) -> Float[Array, ""]:
         return least_cap(system)
 
-    def bind(self, system: System, prepared: Float[Array, ""]) -> Stepper:
+    def bind_line(self, sweep: Sweep, prepared: Float[Array, ""]) -> Stepper:
         def advance(survey: Survey, step: Step) -> Stepped:
-            return conservative_step(system, partial(_rates, system.line, step), survey, step.dt)
+            rates = partial(_rates, sweep.line, step)
+            return conservative_step(sweep, rates, survey, step.time, step.dt, implicitness=0.5)
 
-        return Stepper(node_survey(system, prepared), advance)
+        return Stepper(node_survey(sweep, prepared), advance)
 
 
 def _rates(
-    line: Line, step: Step, problem: Problem, padded: Fields
+    line: Line, step: Step, section: Section, padded: Fields
 ) -> tuple[Fields, Fields | None]:
-    law = problem.law.at(pad(line.centres, problem.ends[0], 1), line.spacing)
+    law, time = (
+        section.law.at(pad(line.centres, section.ends, 1), line.spacing),
+        step.time + step.dt / 2,
+    )
     slope = _slopes(law, padded)
     low, high, halfway = _halfway(law, padded, slope, step, line.spacing)
-    at_faces = law.at(line.faces, line.spacing)
-    flux = stage(lambda: at_faces.riemann_flux(high[..., :-1], low[..., 1:]))()
-    return flux, None if halfway is None else trim(law.source(halfway, step.time + step.dt / 2), 1)
+    flux, force = stage(
+        lambda: face_rates(
+            section, line, type(law).riemann_flux, (high[..., :-1], low[..., 1:]), time
+        )
+    )()
+    return flux, force if halfway is None else trim(law.source(halfway, time), 1)
 
 
 @stage
@@ -74,6 +94,7 @@ def _halfway(
     middle = cells - step.dt / spacing / 2 * law.transport(cells, slope)
     if law.has_source:
         middle += step.dt / 2 * law.source(cells, step.time)
+    middle = law.braked(middle, step.dt / 2)
     # In a strong expansion the prediction can fall below zero, where no Riemann solver works.
     return (
         law.admissible_edge(middle - slope / 2, cells, padded[..., 1:-3]),

@@ -17,13 +17,13 @@ from .._equations.boundaries import Ends, Periodic
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._fusion import repair_if, stage
-from .._mesh.grid import cut, difference, neighbours, pad, trim
+from .._mesh.grid import Grid, cut, difference, neighbours, pad, trim
 from .._mesh.reconstruction import face_values, van_leer_slope
 from .._numerics import greatest, larger
-from .._time.loop import Step, Stepper, Survey
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .._time.runge_kutta import ssp_step
-from .base import AbstractScheme, read_order, read_step
-from .characteristics import Floors, cell_speeds, floors, hamiltonian_of, inspect
+from .base import AbstractScheme, Inspection, read_order, read_step
+from .characteristics import Floors, cell_speeds, floors, hamiltonian_of, inspect_hamiltonian
 from .system import System
 
 # The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
@@ -52,8 +52,6 @@ class Relaxation(AbstractScheme):
     cfl: Number | None
     dt: Number | None
 
-    inspect = staticmethod(inspect)
-
     def __init__(
         self,
         *,
@@ -66,6 +64,10 @@ class Relaxation(AbstractScheme):
         self.alpha = None if alpha is None else as_number(alpha, "alpha")
         given, self.dt = read_step(cfl, dt, _CFL)
         self.cfl = None if cfl is None else given
+
+    @staticmethod
+    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+        return inspect_hamiltonian(problem, grid, state)
 
     def courant_number(self, axes: int) -> Number:
         return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl
@@ -81,13 +83,13 @@ class Relaxation(AbstractScheme):
         return floors(system) if self.alpha is None else None
 
     def bind(self, system: System, prepared: Floors | None) -> Stepper:
-        def advance(survey: Survey, step: Step) -> tuple[Fields, int]:
+        def advance(survey: Survey, step: Step) -> Stepped:
             rate = _split_rate if len(system.grid.lines) == 1 else _vertex_rate
 
             def euler_step(u: Stored) -> tuple[Stored, None]:
                 return u + step.dt * rate(system, self.order, survey.work, u), None
 
-            return Fields(ssp_step(euler_step, survey.state[0], self.order)[0]), 0
+            return Stepped(Fields(ssp_step(euler_step, survey.state[0], self.order)[0]))
 
         return Stepper(partial(self._survey, system, prepared), advance)
 

@@ -6,7 +6,6 @@ central flux at the method's own nodes, which may be more.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, final
 
 import equinox as eqx
@@ -19,20 +18,21 @@ from .._chaos.spectral import Spectral
 from .._checks import Number, as_count, as_flag
 from .._equations.base import AbstractRoeLaw, Values
 from .._equations.fields import Fields
-from .._equations.problem import Problem
 from .._fusion import stage
-from .._mesh.grid import difference, pad
-from .._time.loop import Step, Stepper, Survey
+from .._mesh.grid import difference
+from .._time.loop import Step, Stepped, Stepper, Survey
 from .admissibility import least_cap, mode_limiter
-from .base import AbstractScheme, read_step
+from .base import read_step
 from .roe_fluxes import fastest_wave, upwinding, with_fallback
 from .roe_polynomial import absolute_times
+from .sections import Section, Sweep
+from .sweeping import AbstractSweeping
 from .system import System
-from .unsplit import Stepped, keep_means_admissible
+from .unsplit import keep_means_admissible
 
 
 @final
-class Roe(AbstractScheme):
+class Roe(AbstractSweeping):
     """Roe's first-order scheme, for `Euler` and `Burgers`.
 
     Where its linearisation would give an inadmissible state, it takes Einfeldt's HLL flux.
@@ -84,57 +84,52 @@ class Roe(AbstractScheme):
     def prepare(self, system: System) -> "_Prepared":
         if not self.pseudospectral:
             return _Prepared(least_cap(system), None, None)
-        parameters = jax.tree.map(system.space.expand, system.at_nodes(_law))
+        parameters = jax.tree.map(system.space.expand, Sweep(system).at_nodes(_law))
         return _Prepared(least_cap(system), system.space.divider(), parameters)
 
-    def bind(self, system: System, prepared: "_Prepared") -> Stepper:
-        space, problem = system.space, system.any_problem()
-        gauss, both = system, system
+    def bind_line(self, sweep: Sweep, prepared: "_Prepared") -> Stepper:
+        space, section = sweep.space, sweep.any_section()
+        gauss, both = sweep, sweep
         if isinstance(space, ModalSpace) and space.gauss is not None:
-            gauss, both = (
-                replace(system, space=space.gauss),
-                replace(system, space=space.with_both_rules()),
-            )
+            gauss, both = (sweep.on(space.gauss), sweep.on(space.with_both_rules()))
         limit_modes = mode_limiter(both, prepared.least_cap)
 
-        def survey(state: Fields, _: Array) -> Survey:
+        def survey(state: Fields, time: Array) -> Survey:
             admissible, _values, limited = limit_modes(state)
             # The paper's algebra has no limiter. Its outputs still need positive densities.
             state, limited = (state, 0) if self.pseudospectral else (admissible, limited)
-            padded = stage(
-                lambda: state.map(pad, problem.ends[0], 1, Fields(*problem.law.parity))
-            )()
-            flux, speed = self._flux(system, gauss, prepared, padded)
+            padded = stage(lambda: section.padded(state, 1, sweep.stored_outside(state, time)))()
+            flux, speed = self._flux(sweep, gauss, prepared, padded)
             speed = space.pooled(speed, jnp.max)
-            rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / system.line.spacing)
-            usable = (rate < jnp.inf) & problem.law.admits(state.map(space.centre))
+            rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / sweep.line.spacing)
+            usable = (rate < jnp.inf) & section.law.admits(state.map(space.centre))
             values = admissible.map(space.evaluate)
             return Survey(state, values, jnp.where(usable, rate, jnp.inf), limited, work=flux)
 
         def advance(survey: Survey, step: Step) -> Stepped:
             start, flux = survey.state, survey.work
-            state = start - step.dt / system.line.spacing * difference(flux)
+            state = start - step.dt / sweep.line.spacing * difference(flux)
             return keep_means_admissible(
-                system, survey, step.dt, start, lambda: flux.map(space.evaluate), state
+                sweep, survey, step.time, step.dt, start, lambda: flux.map(space.evaluate), state
             )
 
         return Stepper(survey, advance)
 
     def _flux(
-        self, system: System, gauss: System, prepared: "_Prepared", padded: Fields
+        self, sweep: Sweep, gauss: Sweep, prepared: "_Prepared", padded: Fields
     ) -> tuple[Fields, Values]:
         """The stored flux at each face, and the fastest wave there at each Gauss point."""
-        space, average = system.space, None
+        space, average = sweep.space, None
         if self.pseudospectral:
-            flux, average, matrix = _pseudospectral(system, prepared, padded)
+            flux, average, matrix = _pseudospectral(sweep, prepared, padded)
             average = average.map(gauss.space.evaluate)
         else:
-            flux, matrix = system.at_nodes(_flux_and_matrix, padded.map(space.evaluate))
+            flux, matrix = sweep.at_nodes(_flux_and_matrix, padded.map(space.evaluate))
             flux = flux.map(space.project)
 
         @stage
-        def at_point(problem: Problem, values: Fields, average: Fields | None) -> tuple:
-            law, states = _law(problem), _sides(values)
+        def at_point(section: Section, values: Fields, average: Fields | None) -> tuple:
+            law, states = _law(section), _sides(values)
             fluxes, parts = zip(*map(law.roe_side, states), strict=True)
             fan = law.roe_fan(law.roe_average(*parts) if average is None else average, *states)
             added = upwinding(fan, self.entropy_fix, by_eigenvectors=self.polynomial is None)
@@ -171,8 +166,8 @@ class _Prepared(NamedTuple):
     parameters: AbstractRoeLaw | None
 
 
-def _law(problem: Problem) -> AbstractRoeLaw:
-    law = problem.law
+def _law(section: Section) -> AbstractRoeLaw:
+    law = section.law
     assert isinstance(law, AbstractRoeLaw)
     return law
 
@@ -181,19 +176,19 @@ def _sides(cells: Fields) -> tuple[Fields, Fields]:
     return cells[..., :-1], cells[..., 1:]
 
 
-def _flux_and_matrix(problem: Problem, values: Fields) -> tuple[Fields, Any]:
+def _flux_and_matrix(section: Section, values: Fields) -> tuple[Fields, Any]:
     """At one node, the flux in each cell and the Roe matrix at each face."""
-    law = _law(problem)
+    law = _law(section)
     flux, parts = law.roe_side(values)
     matrix = law.roe_matrix(law.roe_average(*_sides(parts)))
     return flux, jax.tree.map(lambda entry: jnp.asarray(entry, float).reshape(-1), matrix)
 
 
 def _pseudospectral(
-    system: System, prepared: _Prepared, padded: Fields
+    sweep: Sweep, prepared: _Prepared, padded: Fields
 ) -> tuple[Fields, Fields, Any]:
     """The stored flux in each cell and average at each face, and the Roe matrix at the nodes."""
-    space, divider = system.space, prepared.divider
+    space, divider = sweep.space, prepared.divider
     assert divider is not None
 
     def lift(stored: Stored) -> Spectral:

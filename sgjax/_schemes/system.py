@@ -10,21 +10,19 @@ from jaxtyping import Array, Bool
 
 from .._chaos.spaces import AbstractSpace
 from .._equations.fields import Fields
-from .._equations.problem import Model, Problem, build
-from .._fusion import stage
-from .._inputs.named import Inputs
-from .._mesh.grid import Grid, Line, pad
+from .._equations.problem import Problem, build
+from .._inputs.named import BoundModel, Inputs
+from .._mesh.grid import Grid, Line
 from .._mesh.layout import initial_state
 
 Result = TypeVar("Result")
 
 # So many nodes times cells of a step's arrays fit in a CPU's cache.
-_CACHED_VALUES = 2**14
+CACHED_VALUES = 2**14
 
 
 class System(eqx.Module):
-    # It takes the uncertain inputs alone.
-    model: Model
+    model: BoundModel
     inputs: Inputs
     space: AbstractSpace
     grid: Grid
@@ -36,6 +34,9 @@ class System(eqx.Module):
         """The grid, for a scheme of one dimension."""
         (line,) = self.grid.lines
         return line
+
+    def on(self, space: AbstractSpace) -> "System":
+        return replace(self, space=space)
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(problem, *arrays)` over the nodes, the arrays' first axis.
@@ -58,9 +59,9 @@ class System(eqx.Module):
         """
 
         def on(space: AbstractSpace, *own: Any) -> Result:
-            return function(replace(self, space=space), *own)
+            return function(self.on(space), *own)
 
-        most_nodes = _CACHED_VALUES // self.grid.size if heavy else None
+        most_nodes = CACHED_VALUES // self.grid.size if heavy else None
         return self.space.by_element(on, most_nodes, *arguments)
 
     def initial_values(self) -> Fields:
@@ -70,9 +71,3 @@ class System(eqx.Module):
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""
         return build(self.model, self.space.nodes.first())
-
-
-@stage
-def padded_primitive(problem: Problem, state: Fields, ghosts: int) -> Fields:
-    law = problem.law
-    return law.to_primitive(state).map(pad, problem.ends[0], ghosts, Fields(*law.parity))

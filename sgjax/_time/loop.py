@@ -46,13 +46,20 @@ class Step(NamedTuple):
     number: Int[Array, ""]
 
 
+class Stepped(NamedTuple):
+    """The next state, and more of what `Survey` counts."""
+
+    state: Fields
+    limited: Int[Array, "*element"] | int = 0
+    inadmissible: Int[Array, "*element"] | int = 0
+
+
 class Stepper(NamedTuple):
     """A scheme, bound to its problem."""
 
     # Of a state at a time.
     survey: Callable[[Fields, Array], Survey]
-    # The next state, and the limiter's count.
-    advance: Callable[[Survey, Step], tuple[Fields, Int[Array, ""] | int]]
+    advance: Callable[[Survey, Step], Stepped]
     # A run takes at least this many steps, however slow its waves, unless dt is fixed.
     fewest_steps: int = 0
     # From a stored state to the form that the other two take, which `survey` turns back.
@@ -78,8 +85,19 @@ class Batch(NamedTuple):
     horizon: Number = np.inf
 
 
+class Observer(NamedTuple):
+    """What is taken of a run."""
+
+    # At each output time, from the survey and the record.
+    output: Callable[[Survey, Any], Any]
+    # A record, which follows every step with its survey and time. By default there is none.
+    start: Callable[[Survey], Any] | None = None
+    update: Callable[[Any, Survey, Array], Any] = lambda record, survey, time: None
+
+
 class _Run(NamedTuple):
     state: Fields
+    record: Any
     time: Float[Array, ""]
     steps: Int[Array, ""]
     limited: Int[Array, ""]
@@ -96,10 +114,15 @@ def march(
     valid: Bool[Array, ""],
     times: Float[Array, " time"],
     centres: tuple[Float[Array, "..."], ...],
-    output: Callable[[Survey], Any],
-) -> tuple[Any, Int[Array, ""], Status]:
-    """The outputs at `times`, the number of steps and the status. An invalid run takes no step."""
-    state_bytes = sum(field.nbytes for field in state)
+    observer: Observer,
+) -> tuple[Any, Any, Int[Array, ""], Status]:
+    """The outputs at `times`, the last record, the number of steps and the status.
+
+    An invalid run takes no step.
+    """
+    none, zero, state = jnp.zeros((), int), jnp.zeros((), times.dtype), stepper.enter(state)
+    record = None if observer.start is None else observer.start(stepper.survey(state, zero))
+    state_bytes = sum(each.nbytes for each in jax.tree.leaves((state, record)))
     checkpoints = min(_MOST_CHECKPOINTS // len(times), _CHECKPOINT_BYTES // state_bytes)
 
     def step_towards(target: Array, run: _Run) -> _Run:
@@ -108,17 +131,18 @@ def march(
         if stepper.fewest_steps and control.dt is None:
             rate = larger(rate, control.cfl * divide(stepper.fewest_steps, times[-1], otherwise=0))
         dt, lands, stable = _next_step(control, rate, target - run.time)
-        state, limited = stepper.advance(survey, Step(run.time, dt, run.steps))
+        state, limited, inadmissible = stepper.advance(survey, Step(run.time, dt, run.steps))
         time = jnp.where(lands, target, run.time + dt)
         if control.progress:
             shares = jnp.array([run.time, jnp.where(stable, time, run.time)]) / times[-1]
             show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
         stepped = _Run(
             state,
+            observer.update(run.record, survey, run.time),
             time,
             run.steps + 1,
             run.limited + jnp.sum(survey.limited + limited),
-            run.inadmissible + jnp.sum(survey.inadmissible),
+            run.inadmissible + jnp.sum(survey.inadmissible + inadmissible),
             larger(run.overspeed, lax.stop_gradient(jnp.max(survey.overspeed))),
             run.halted,
         )
@@ -139,17 +163,20 @@ def march(
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )
         survey = stepper.survey(run.state, run.time)
+        run = run._replace(record=observer.update(run.record, survey, run.time))
         status = _diagnose(run, survey, valid, target, centres)
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok, 1, jnp.nan)
-        return run, (jax.tree.map(lambda field: poison * field, output(survey)), status)
+        return run, (
+            jax.tree.map(lambda field: poison * field, observer.output(survey, run.record)),
+            status,
+        )
 
-    none, zero = jnp.zeros((), int), jnp.zeros((), times.dtype)
-    start = _Run(stepper.enter(state), zero, none, none, none, zero, ~valid)
+    start = _Run(state, record, zero, none, none, none, zero, ~valid)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     run, (outputs, statuses) = lax.scan(body, start, times)
-    return outputs, run.steps, jax.tree.map(lambda leaf: leaf[-1], statuses)
+    return outputs, run.record, run.steps, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 
 def _next_step(control: Control, rate: Array, remaining: Array) -> tuple[Array, Array, Array]:

@@ -39,8 +39,9 @@ _EXPLANATIONS = {
     ),
     Code.NON_FINITE: "The solution stopped being finite {where}. " + _REMEDY,
     Code.INADMISSIBLE: (
-        "The state became inadmissible {where}: a density, a pressure or a law's margin is not "
-        "positive, or its wave speeds are not real and finite. " + _REMEDY
+        "The state became inadmissible {where}: a density, a pressure, a law's margin or under "
+        "Splitting a depth is not positive, an Inflow's data are invalid, or the wave speeds are "
+        "not real and finite. " + _REMEDY
     ),
     Code.UNSTABLE_DT: (
         "The fixed dt is unstable {where}: the CFL limit there is dt = {limit:.3g}. "

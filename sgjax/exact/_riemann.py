@@ -19,6 +19,7 @@ from .._equations.euler import Euler
 from .._equations.fields import Fields
 from .._equations.piecewise import Piecewise, split
 from .._equations.problem import Problem
+from .._equations.states import Site
 from .._numerics import divide
 
 _LOG_VACUUM = -1e20
@@ -147,18 +148,19 @@ def read_tube(problem: Problem) -> tuple[Tube, list[Condition]]:
     segments, conditions = split(problem.initial, -jnp.inf, jnp.inf)
     if not (
         isinstance(problem.equation, Euler)
+        and len(problem.extents) == 1
         and isinstance(problem.initial, Piecewise)
         and len(segments) == 2
         and all(segment.is_constant for segment in segments)
         and all(isinstance(end, Outflow) for end in problem.ends[0])
     ):
         raise ValueError(
-            "The exact Riemann solution needs Euler, Outflow boundaries and an initial "
+            "The exact Riemann solution needs Euler in 1-D, Outflow boundaries and an initial "
             "Piecewise([interface], [left, right]) of two constant states. For another problem, "
             "use solve on a fine grid as the reference."
         )
     (left, on_left), (right, on_right) = (
-        problem.equation.read_state(segment.function) for segment in segments
+        problem.equation.read_state(segment.function, Site()) for segment in segments
     )
     tube = Tube(problem.equation, segments[0].high, left, right)
     return tube, problem.conditions() + conditions + on_left + on_right

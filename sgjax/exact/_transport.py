@@ -1,6 +1,7 @@
 """Exact solutions of convection and of the Liouville equation, by their characteristics."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from .._equations.convection import Convection
 from .._equations.liouville import Liouville
 from .._equations.piecewise import check_coordinates, split
 from .._equations.problem import Problem, explain_tracing_errors
+from .._equations.region import region_of
+from .._equations.states import Site
 from .._numerics import at_points, divide, root, round_off
 
 _MOST_CROSSINGS = 10_000
@@ -90,6 +93,8 @@ def _read(problem: Problem, kind: type, time: Number) -> Number:
     check_instance(problem.equation, kind, "The problem's equation", kind.__name__)
     with explain_tracing_errors():
         problem.equation.check(problem.ends)
+    if problem.inflows():
+        raise ValueError(f"The exact solution has no Inflow. {_OTHERWISE}")
     check_coordinates(problem.initial, "initial", problem.axis_names)
     time = as_number(time, "time")
     enforce(not_negative("time", time))
@@ -97,14 +102,19 @@ def _read(problem: Problem, kind: type, time: Number) -> Number:
 
 
 def _initial(problem: Problem, *point: Array) -> Array:
-    u = jnp.zeros_like(point[0])
-    for segment in split(problem.initial, -np.inf, np.inf)[0]:
-        with explain_tracing_errors():
-            state = at_points(
-                lambda *p, own=segment: problem.equation.read_state(own.at(*p))[0], *point
-            )
-        u = jnp.where(point[0] >= segment.low, state[0], u)
-    return u
+    def value(function: Any, *point: Array) -> Array:
+        u = jnp.zeros(())
+        for segment in split(function, -np.inf, np.inf)[0]:
+            if region := region_of(segment.function):
+                sides = value(region.inside, *point), value(region.outside, *point)
+                own = jnp.where(region.level_set(*point) < 0, *sides)
+            else:
+                own = problem.equation.read_state(segment.at(*point), Site())[0][0]
+            u = jnp.where(point[0] >= segment.low, own, u)
+        return u
+
+    with explain_tracing_errors():
+        return at_points(partial(value, problem.initial), *point)
 
 
 class _Landscape(NamedTuple):

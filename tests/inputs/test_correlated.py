@@ -114,3 +114,14 @@ def test_gradients_reach_every_parameter_of_a_field(kernel):
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-6)
     # So long a correlation leaves the last terms with round-off alone.
     assert np.isfinite(both(start.at[2].set(1e4))[1]).all()
+
+
+def test_a_field_on_a_plane_has_the_product_of_its_kernels():
+    field = sg.RandomField(2, 0.5, 0.6, ((0, 1), (-1, 1)), 30)
+    x, y = np.array([0.1, 0.5, 0.9]), np.array([-0.8, 0.1, 0.4])
+    terms = jax.jit(jax.jacfwd(lambda coefficients: field.adapter()(coefficients)(x, y)))(
+        np.zeros(30)
+    )
+    square = (x - x[:, None]) ** 2 + (y - y[:, None]) ** 2
+    np.testing.assert_allclose(terms @ terms.T, 0.25 * np.exp(-square / 0.72), atol=1e-4)
+    assert 0.999 < field.kept_variance < 1

@@ -1,0 +1,63 @@
+"""How much of each cell lies inside a region."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from .._checks import Condition, as_number
+from .._numerics import at_points, divide, larger, smaller
+from .grid import Grid
+
+
+class Side(NamedTuple):
+    share: Float[Array, "*grid"]
+    # Where the share or its derivative is not zero.
+    touched: Bool[Array, "*grid"]
+
+
+def sides_of(level_set: Callable[..., Any], grid: Grid) -> tuple[Side, Side, Condition]:
+    """The inside and the outside. The level set is linear on four triangles about each centre."""
+
+    def level(*point: Array) -> Array:
+        value = level_set(*point)
+        if isinstance(value, bool) or getattr(value, "dtype", None) == jnp.bool_:
+            raise TypeError(
+                "Region's level_set must be negative inside, but is true or false. Write "
+                "a - b in place of a < b, which has no gradient."
+            )
+        return jnp.asarray(as_number(value, "Region's level_set"))
+
+    # In one dimension, a cell is a square in which nothing changes with y.
+    centre = at_points(level, *grid.centres).reshape(grid.shape[0], -1)
+    vertices = at_points(level, *grid.vertices).reshape(len(centre) + 1, -1)
+    vertices = jnp.broadcast_to(vertices, (len(centre) + 1, centre.shape[1] + 1))
+    corners = jnp.stack(
+        [vertices[:-1, :-1], vertices[1:, :-1], vertices[1:, 1:], vertices[:-1, 1:]]
+    )
+    following = jnp.roll(corners, 1, axis=0)
+    share = _negative_share(centre, corners, following).mean(axis=0).reshape(grid.shape)
+    least, most, total = (
+        reduce(jnp.concatenate([centre[None], corners]), axis=0).reshape(grid.shape)
+        for reduce in (jnp.min, jnp.max, jnp.sum)
+    )
+    finite = Condition("Region's level_set", "finite", total, jnp.isfinite(total), grid.centres)
+    return Side(share, least < 0), Side(1 - share, most >= 0), finite
+
+
+def _negative_share(first: Array, second: Array, third: Array) -> Array:
+    """Of a triangle, on which a linear function has these values at the corners."""
+    lower, higher = smaller(first, second), larger(second, first)
+    low, high = smaller(lower, third), larger(third, higher)
+    middle = larger(lower, smaller(higher, third))
+
+    def tip(apex: Array, other: Array, cut: Array) -> Array:
+        to_middle, to_other = (jnp.where(cut, apex - each, 0) for each in (middle, other))
+        return divide(apex, to_middle, otherwise=0) * divide(apex, to_other, otherwise=0)
+
+    # Zero counts as positive, so an edge on a face moves into just one of its two cells.
+    mostly = middle < 0
+    return jnp.where(
+        mostly, 1 - tip(high, low, mostly & (high >= 0)), tip(low, high, ~mostly & (low < 0))
+    )

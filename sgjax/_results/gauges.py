@@ -1,0 +1,55 @@
+"""The points and times at which a run records series."""
+
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+from jaxtyping import Array, ArrayLike, Float
+
+from .._checks import Condition, as_floats, enforce, read_times
+from .._equations.problem import Extent
+from .._numerics import round_off
+
+
+@final
+class Gauges(eqx.Module):
+    """Record every field at `points`, at each of `times`. `Solution.gauges` has the statistics.
+
+    `points` is a list of x, or in two dimensions of (x, y). Values are interpolated between the
+    cells and between the time steps, so gauges do not change the solution.
+    """
+
+    points: Float[Array, "point *axis"]
+    times: Float[Array, "*time"]
+
+    def __init__(self, points: Any, times: ArrayLike | Sequence[float]) -> None:
+        points = as_floats(points, "Gauges' points")
+        if points.size == 0 or points.shape[1:] not in ((), (1,), (2,)):
+            raise ValueError(
+                f"Gauges' points must be a list of x or of (x, y), but have shape {points.shape}."
+            )
+        self.points = points.reshape(-1, *points.shape[1:])
+        self.times, conditions = read_times(times)
+        enforce(conditions)
+
+    def coordinates(self) -> tuple[Float[Array, " point"], ...]:
+        return tuple(self.points.reshape(len(self.points), -1).T)
+
+    def timing(self, end: Float[Array, ""]) -> list[Condition]:
+        last, demand = self.times.ravel()[-1], "no later than the run's last output time"
+        return [
+            *read_times(self.times)[1],
+            Condition("The gauges' last time", demand, last, last <= end + round_off(end)),
+        ]
+
+    def placing(self, extents: Sequence[Extent]) -> list[Condition]:
+        if len(self.coordinates()) != len(extents):
+            wanted = "a list of x" if len(extents) == 1 else "a list of pairs, as in [(0.2, 0.5)]"
+            raise ValueError(
+                f"On a {len(extents)}-D domain, Gauges' points must be {wanted}, but have shape "
+                f"{self.points.shape}."
+            )
+        return [
+            Condition("A gauge's coordinate", "within the domain", x, (x >= low) & (x <= high))
+            for x, (low, high) in zip(self.coordinates(), extents, strict=True)
+        ]
