@@ -8,6 +8,8 @@ from .._checks import check_known
 from ._case import Case
 from ._hamilton_jacobi import hamilton_jacobi_cases
 from ._interfaces import interface_cases
+from ._quadrants import quadrant_cases
+from ._shallow_water import shallow_water_cases
 from ._sod import sod_cases
 from ._sonic import sonic_cases
 
@@ -26,4 +28,12 @@ def get(name: str) -> Case:
 
 
 def _all() -> dict[str, Case]:
-    return sod_cases() | sonic_cases() | hamilton_jacobi_cases() | interface_cases()
+    families = (
+        sod_cases,
+        sonic_cases,
+        quadrant_cases,
+        shallow_water_cases,
+        hamilton_jacobi_cases,
+        interface_cases,
+    )
+    return {name: case for family in families for name, case in family().items()}

@@ -14,7 +14,7 @@ def sgjax(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("case", ["sod", "sod-gamma", "burgers-sonic", "hj-front"])
+@pytest.mark.parametrize("case", ["sod", "sod-gamma", "dam-break", "hj-front"])
 def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
     folder = tmp_path / "new" / "folder"
     for picture in (f"{case}.png", f"{case}-2.png"):
