@@ -26,6 +26,7 @@ benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/benchmarks/against_pyclaw.py
 	$(BIN)/python experiments/benchmarks/many_nodes.py
 	$(BIN)/python experiments/benchmarks/roe_cost.py
+	$(BIN)/python experiments/benchmarks/euler_2d.py
 	$(BIN)/python experiments/benchmarks/liouville_cost.py
 	$(BIN)/python experiments/benchmarks/against_hj_reachability.py
 
