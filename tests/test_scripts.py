@@ -29,6 +29,8 @@ EXPERIMENTS = {
     "hj_instability": r"(?s)grows at 0\.038.*printed +20: 4\.3e-02.*vertex +20: 2\.4e-02",
     "convection_interface": r"(?s)order 1, degree +2: \d.*convection-errors\.png",
     "liouville_barrier": r"(?s)z = 0, order 1.*degree +2: \d.*liouville-errors\.png",
+    "floods": r"(?s)MusclHancock +Stoker \d.*Ritter \d.*bump\.png",
+    "planes": r"(?s)circular-dam: .* from its mirror image.*circular-dam-gauges\.png",
 }
 
 
@@ -51,7 +53,7 @@ def test_the_readmes_example():
 
 
 @pytest.mark.parametrize(
-    "page", ["inputs", "results", "equations", "hamilton-jacobi", "interfaces"]
+    "page", ["inputs", "results", "equations", "hamilton-jacobi", "interfaces", "shallow-water"]
 )
 def test_a_manual_pages_example(page):
     assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok
