@@ -1,5 +1,7 @@
 """Conservation laws in two dimensions."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -150,6 +152,44 @@ def test_a_users_law_turns_and_decays_in_float32():
     exposure = 0.5 + (now - start).imag
     exact = np.asarray(hill(start.real + 0.5, start.imag + 0.5)) * -np.expm1(-exposure) / exposure
     assert abs(mean - exact).sum() < 0.03 * exact.sum()
+
+
+def test_a_users_system_with_its_own_speed_solver_and_walls():
+    def flux(u, x, y):
+        return jnp.array([u[1], u[0], 0]), jnp.array([u[2], 0, u[0]])
+
+    class Sound(sg.ConservationLaw):
+        parity = (1, -1, 1), (1, 1, -1)
+
+        def riemann_flux(self, left, right, x, y):
+            return (jnp.array(flux(left + right, x, y)) - (right - left)) / 2
+
+    def mode(x, y):
+        return jnp.cos(np.pi * x) * jnp.cos(np.pi * y)
+
+    def model():
+        law = Sound(flux, fields=("p", "u", "v"), speed=lambda u, x, y: 1.0)
+        return sg.Problem(law, SQUARE, {"p": mode, "u": 0, "v": 0}, sg.Wall())
+
+    solution = sg.solve(model, {}, 0.5**0.5, cells=(20, 24))
+    exact = -mode(*np.ix_(*solution.coordinates("p")))
+    np.testing.assert_allclose(solution.mean("p"), exact, atol=0.02)
+
+
+@pytest.mark.thorough
+def test_a_rough_river_along_y_is_the_river():
+    def model(*across):
+        flow = "discharge_y" if across else "discharge"
+        water = sg.ShallowWater(bed=lambda *point: 0.3 * jnp.sin(5 * point[-1]), manning=0.05)
+        ends = sg.Inflow({flow: lambda t: 0.2 + t}), sg.Inflow({"depth": 0.4})
+        boundary = ((sg.Wall(), sg.Wall()), ends) if across else ends
+        return sg.Problem(water, (*across, (0, 1)), {"surface": 0.1}, boundary)
+
+    line, plane = (
+        sg.solve(partial(model, *across), {}, 0.5, cells=(3, 20)[-1 - len(across) :])
+        for across in ((), ((0, 9),))
+    )
+    np.testing.assert_allclose(plane.mean("depth") - line.mean("depth"), 0, atol=1e-12)
 
 
 def test_burgers_moves_a_diagonal_shock_and_keeps_its_range():
