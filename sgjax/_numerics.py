@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 Result = TypeVar("Result")
 
@@ -70,6 +70,12 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     tied = (values >= (top - round_off(top))[:, None]).astype(values.dtype)
     shared = jnp.sum(tied * tangents[0].reshape(values.shape), axis=1)
     return top, shared / larger(tied.sum(axis=1), 1)
+
+
+def rises_and_falls(values: Float[Array, "..."], axis: int) -> Bool[Array, ""]:
+    """Whether some row along the axis does both, by more than round-off."""
+    change, noise = jnp.diff(values, axis=axis), round_off(abs(values).max())
+    return ((change > noise).any(axis=axis) & (change < -noise).any(axis=axis)).any()
 
 
 def at_points(function: Callable[..., Result], *arguments: ArrayLike) -> Result:

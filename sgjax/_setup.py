@@ -19,7 +19,6 @@ from ._equations.boundaries import Inflow, Wall
 from ._equations.fields import Fields
 from ._equations.piecewise import callables, split, value_at
 from ._equations.problem import Model, Problem, build, entering, shared_domain
-from ._equations.states import Site
 from ._inputs.findings import Finding, all_hold, judge, judge_at_nodes
 from ._inputs.named import BoundModel, Inputs
 from ._mesh.grid import Grid
@@ -64,7 +63,8 @@ def set_up(
 ) -> Start:
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
     nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
-    grid = Grid.on(shared_domain(bound, nodes.first()), cells)
+    extents = shared_domain(bound, nodes.first())
+    grid = Grid.on(extents, cells)
 
     def look(node: tuple[dict[str, Array], Array]) -> _Seen:
         return _look_at(build(bound, node[0]), grid, inspect, end)
@@ -74,7 +74,7 @@ def set_up(
     few = len(nodes.weights) <= most_nodes
     seen = jax.vmap(look)(each) if few else lax.map(look, each, batch_size=most_nodes)
     findings = judge(settings + inputs.conditions() + method.conditions(inputs))
-    findings += judge(gauges.placing(shared_domain(bound, nodes.first())) if gauges else [])
+    findings += judge(gauges.placing(extents) if gauges else [])
     findings += judge_at_nodes(seen.conditions, inputs, nodes)
     dense = method.initial_ensemble(inputs, _rough_inputs(bound, nodes.first()), most_nodes)
     bends = None
@@ -102,9 +102,8 @@ class _Seen(NamedTuple):
 def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, ""]) -> _Seen:
     state, conditions = initial_state(problem, grid)
     for inflow in problem.inflows():
-        given, demands = jax.vmap(partial(_enters, problem, *inflow, len(state)))(
-            end * jnp.linspace(0, 1, _INFLOW_SAMPLES)
-        )
+        beyond = partial(problem.beyond, *inflow, Fields(*jnp.ones(len(state))))
+        given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
         state, conditions = state.map(jnp.append, given), conditions + demands
     demands, inflection = inspect(problem, grid, state)
     faults = [each.at_first_fault() for each in problem.conditions() + conditions + demands]
@@ -115,13 +114,6 @@ def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, "
     elif not supplied and equation.keeps_its_range(len(grid.lines)):
         ranges[equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
     return _Seen(faults, ranges, inflection)
-
-
-def _enters(
-    problem: Problem, inflow: Inflow, axis: int, outward: int, fields: int, time: Array
-) -> tuple[Fields, list[Condition]]:
-    site, inside = Site(len(problem.ends), "inflow's"), Fields(*jnp.ones(fields))
-    return problem.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
 
 
 def _uncoupled(basis: Basis, bends: Bool[Array, ""]) -> Condition:

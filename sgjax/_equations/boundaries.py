@@ -1,16 +1,14 @@
 """What lies beyond the ends of the domain."""
 
 import abc
-from collections.abc import Mapping
 from typing import Any, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._checks import Number, check_instance, check_signature
-from .piecewise import value_at
+from .piecewise import callables, value_at
 
 Layers = Float[Array, "*other layer"]
 
@@ -60,13 +58,12 @@ class Inflow(AbstractBoundary):
     state: Any
 
     def __check_init__(self) -> None:
-        parts = self.state.values() if isinstance(self.state, Mapping) else [self.state]
-        for part in filter(callable, parts):
+        for part in callables(self.state):
             check_signature(part, "A callable in Inflow", "f", ["t"])
 
     @property
     def varies(self) -> bool:
-        return any(map(callable, jax.tree.leaves(self.state, is_leaf=callable)))
+        return bool(callables(self.state))
 
     def at(self, time: Number) -> Any:
         return value_at(self.state, time)

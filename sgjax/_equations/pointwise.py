@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from .._checks import Number
-from .._numerics import divide, flushed, larger, root, round_off, smaller
+from .._numerics import divide, flushed, larger, rises_and_falls, root, round_off, smaller
 from .base import AbstractLaw, Face, Speeds, Values, central_upwind_flux
 from .fields import Fields
 
@@ -110,9 +110,7 @@ class PointwiseLaw(AbstractLaw):
         x = jnp.ravel(jnp.asarray(self.x))
         law = self.at(x[:: max(len(x) // 8, 1), None], self.spacing)
         u = lax.stop_gradient(jnp.linspace(cells[0].min(), cells[0].max(), _CONVEXITY_SAMPLES))
-        speed = _eigenvalue_range(law.flux, Fields(u))[0]
-        change, noise = jnp.diff(speed), round_off(abs(speed).max())
-        return ((change > noise).any(axis=1) & (change < -noise).any(axis=1)).any()
+        return rises_and_falls(_eigenvalue_range(law.flux, Fields(u))[0], axis=1)
 
     def steepness(self, cells: Fields, theta: float) -> Values | float:
         # At an inflection, steep slopes converge to a wrong solution (Kurganov, Petrova and Popov).

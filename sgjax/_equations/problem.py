@@ -11,6 +11,8 @@ import numpy as np
 from .._checks import TRACING_ERRORS, Condition, Number, as_floats, check_instance, enforce, finite
 from .base import AbstractConservation, AbstractEquation, AbstractLaw
 from .boundaries import Ends, Inflow, Outflow, read_boundary
+from .fields import Fields
+from .states import Site
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 Extent = tuple[Number, Number]
@@ -87,6 +89,13 @@ class Problem(eqx.Module, Generic[Equation]):
             for end, outward in zip(ends, (-1, 1), strict=True)
             if isinstance(end, Inflow)
         ]
+
+    def beyond(
+        self, inflow: Inflow, axis: int, outward: int, inside: Fields, time: Number
+    ) -> tuple[Fields, list[Condition]]:
+        """The state that one of `inflows` gives, and what its data must satisfy."""
+        site = Site(len(self.ends), "inflow's")
+        return self.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
 
     def conditions(self) -> list[Condition]:
         conditions = []

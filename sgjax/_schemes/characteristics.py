@@ -16,7 +16,7 @@ from .._equations.problem import Problem
 from .._fusion import stage
 from .._mesh.grid import Grid, cut, pad
 from .._mesh.vertices import cell_gradient
-from .._numerics import greatest, precision, round_off
+from .._numerics import greatest, precision, rises_and_falls
 from .base import Inspection
 from .system import System
 
@@ -122,9 +122,4 @@ def _has_inflection(equation: HamiltonJacobi, grid: Grid, gradient: Fields) -> B
     places = (line.centres[:: -(-line.cells // _CONVEXITY_PLACES)] for line in grid.lines)
     arguments = jnp.ix_(*ranges, *places)
     velocity = equation.velocity(Fields(*arguments[: len(gradient)]), arguments[len(gradient) :])
-
-    def turns(axis: int) -> Bool[Array, ""]:
-        change, noise = jnp.diff(velocity[axis], axis=axis), round_off(abs(velocity[axis]).max())
-        return ((change > noise).any(axis=axis) & (change < -noise).any(axis=axis)).any()
-
-    return jnp.array([turns(axis) for axis in range(len(gradient))]).any()
+    return jnp.array([rises_and_falls(each, axis) for axis, each in enumerate(velocity)]).any()

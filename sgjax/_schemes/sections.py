@@ -13,7 +13,6 @@ from .._equations.base import AbstractConservation, AbstractLaw
 from .._equations.boundaries import Ends, Inflow
 from .._equations.fields import Fields
 from .._equations.problem import Problem
-from .._equations.states import Site
 from .._fusion import stage
 from .._mesh.grid import Given, Line, pad
 from .system import System
@@ -50,9 +49,7 @@ class Section(NamedTuple):
         def beyond(end: Any, outward: int, inside: Fields) -> Fields | None:
             if not isinstance(end, Inflow):
                 return None
-            site = Site(len(self.problem.ends), "inflow's")
-            read = self.problem.equation.read_inflow
-            state, conditions = read(end.at(time), site, self.axis, outward, inside)
+            state, conditions = self.problem.beyond(end, self.axis, outward, inside, time)
             valid = jnp.array([each.holds for each in conditions]).all()
             return state.map(partial(jnp.where, valid), jnp.nan)
 

@@ -95,8 +95,8 @@ def _with_friction(
 ) -> Fields:
     """The stiffer, the more implicit. It never turns the flow, and keeps a steady one."""
     braking = dt * law.drag(old[0]) * flow_speed(old)
-    stiffness = smaller(braking + dt * law.drag(new[0]) * flow_speed(new), 1e3)
-    explicit = (1 - implicitness) * larger(1 - stiffness**2, 0)
+    stiffness = smaller(braking + dt * law.drag(new[0]) * flow_speed(new), 1)
+    explicit = (1 - implicitness) * (1 - stiffness**2)
     depth, velocity, *rest = new
     velocity -= per_depth(explicit * braking * old[0] * old[1], depth)
     return law.braked(Fields(depth, velocity, *rest), (1 - explicit) * dt)
