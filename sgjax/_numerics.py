@@ -104,3 +104,9 @@ def interpolate(
         pair = (lower, 1 - share), (lower + 1, share)
         corners = [((*at, k), weight * own) for at, weight in corners for k, own in pair]
     return jnp.asarray(sum(weight * values[..., *at] for at, weight in corners))
+
+
+def batch_size(count: int, most: int) -> int:
+    """For equal batches that cover so many items with the least overlap. It is over half `most`."""
+    most = min(max(most, 1), count)
+    return min(range(most, most // 2, -1), key=lambda size: -count % size)

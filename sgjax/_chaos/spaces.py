@@ -68,9 +68,8 @@ class AbstractSpace(eqx.Module):
         size = next(k for k in range(min(most, count), 0, -1) if count % k == 0)
         if size == count:
             return jax.vmap(function)(self, *arguments)
-        return lax.map(
-            lambda each: function(*each), (self, *arguments), batch_size=size if size > 1 else None
-        )
+        body = jax.checkpoint(lambda each: function(*each), prevent_cse=False)
+        return lax.map(body, (self, *arguments), batch_size=size if size > 1 else None)
 
 
 @final

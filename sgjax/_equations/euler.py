@@ -93,9 +93,8 @@ class Euler(AbstractConservation, AbstractRoeLaw):
 
     def to_primitive(self, state: Fields) -> Fields:
         density, momentum, energy = state[0], _vector(state), state[2]
-        # XLA's CPU kernels for a bare quotient or a bare product are three times slower than this.
-        twice_volume = 2 / density
-        velocity = [each * twice_volume / 2 for each in momentum]
+        volume = 1 / density
+        velocity = [each * volume for each in momentum]
         pressure = (self.gamma - 1) * (energy - _dot(momentum, velocity) / 2)
         return Fields(density, velocity[0], pressure, *velocity[1:])
 
@@ -113,7 +112,8 @@ class Euler(AbstractConservation, AbstractRoeLaw):
 
     def speeds(self, primitive: Fields) -> Speeds:
         density, velocity, pressure, *_ = primitive
-        sound = root(self.gamma * pressure / density)
+        # The quotient is that of `to_primitive`, so that one kernel takes it once.
+        sound = root(self.gamma * pressure * (1 / density))
         return Speeds(velocity - sound, velocity + sound)
 
     def signal_speed(self, cells: Fields, faces: Values) -> Values:

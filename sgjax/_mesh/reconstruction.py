@@ -1,8 +1,9 @@
 """Limited piecewise-linear reconstruction along an axis, by default the last.
 
-A slope here is the change across one cell. Each function returns fewer cells than it is given.
+A slope here is the change across one cell.
 """
 
+import itertools
 import operator
 from functools import reduce
 
@@ -22,10 +23,17 @@ _SMOOTH, _ROUGH = 0.08, 0.18
 _NEGLIGIBLE = 1e-4
 
 
-def minmod_slope(values: Row, theta: Row | float) -> Float[Array, "*other cell-2"]:
+def stencil(values: Cells, width: int) -> list[Cells]:
+    """For each run of so many cells, the first, the second and so on.
+
+    Reverse mode pads the derivative of every slice, so a scheme should slice only once.
+    """
+    return [cut(values, k, k + 1 - width or None) for k in range(width)]
+
+
+def minmod_slope(below: Row, cell: Row, above: Row, theta: Row | float) -> Row:
     """Generalised minmod. With theta = 2 it is the monotonised central slope."""
-    change = jnp.diff(values)
-    backward, forward = change[..., :-1], change[..., 1:]
+    backward, forward = cell - below, above - cell
     return _monotone((backward + forward) / 2, backward, forward, theta)
 
 
@@ -36,31 +44,29 @@ def van_leer_slope(values: Array, axis: int = -1) -> Array:
     return divide(agreement, flushed(abs(backward) + abs(forward)), otherwise=0)
 
 
-def sharpened_slope(values: Row) -> Float[Array, "*other cell-4"]:
+def sharpened_slope(*cells: Row) -> Row:
     """Superbee at a jump of a positive field, and monotonised central where it is smooth.
 
     Superbee keeps a contact a few cells wide, but would square a smooth wave off. Third
-    differences that are large beside the first ones tell the two apart.
+    differences that are large beside the first ones tell the two apart. It takes five cells.
     """
-    change = jnp.diff(values)
-    before, backward, forward, after = (change[..., k : change.shape[-1] - 3 + k] for k in range(4))
+    before, backward, forward, after = (high - low for low, high in itertools.pairwise(cells))
     third = abs(before - 2 * backward + forward) + abs(backward - 2 * forward + after)
     first = abs(before) + abs(backward) + abs(forward) + abs(after)
-    roughness = third / (first + _NEGLIGIBLE * values[..., 2:-2])
+    roughness = third / (first + _NEGLIGIBLE * cells[2])
     weight = smaller(larger((roughness - _SMOOTH) * (1 / (_ROUGH - _SMOOTH)), 0), 1)
     central = (backward + forward) / 2
     steeper = jnp.where(abs(backward) > abs(forward), backward, forward)
     return _monotone(central + weight * (steeper - central), backward, forward, 2)
 
 
-def settle_ties(slope: Fields, values: Fields) -> Fields:
+def settle_ties(slope: Fields, below: Fields, cell: Fields, above: Fields) -> Fields:
     """The same slopes, without a derivative where one field is flat and another is not.
 
     A limiter has a kink there. Beside a jump, a change to the flat field most likely jumps too,
     and gets no slope. In a uniform region it is likely smooth, and keeps the central one.
-    `values` has one more cell at each end.
     """
-    flat = values.map(lambda v: (v[..., :-2] == v[..., 1:-1]) & (v[..., 2:] == v[..., 1:-1]))
+    flat = cell.map(lambda own, low, high: (low == own) & (high == own), below, above)
     uniform = reduce(operator.and_, flat)
     return slope.map(lambda s, tied: jnp.where(tied & ~uniform, lax.stop_gradient(s), s), flat)
 

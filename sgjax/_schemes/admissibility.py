@@ -7,6 +7,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
@@ -14,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._chaos.spaces import ModalSpace, NodalSpace
 from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
-from .._fusion import repair_if, stage
+from .._fusion.repair import repair_if
 from .._mesh.grid import Line, difference, pad
 from .._numerics import larger, smaller
 from .sections import Section, Sweep
@@ -60,17 +61,13 @@ def _limit_modes(
 
     def repair(unlimited: tuple[Fields, Fields, Array]) -> tuple[Fields, Fields, Array]:
         # An inadmissible mean is beyond repair, and is left for the time loop to report.
-        acts = needed & law.admits(mean)[0]
+        acts = offends.any(axis=0) & law.admits(mean)[0]
         limited = _draw_in(space, law, unlimited[0], cap, acts)
         return limited, limited.map(space.evaluate), jnp.sum(acts)
 
-    @stage
-    def offending_cells() -> Bool[Array, " cell"]:
-        too_fast = law.agitation_overshoot(mean, values - mean, cap) > 1
-        return (too_fast | below_floor(law, values, mean)).any(axis=0)
-
-    needed = offending_cells()
-    return repair_if(needed, repair, (state, values, jnp.zeros((), int)))
+    too_fast = law.agitation_overshoot(mean, values - mean, cap) > 1
+    offends = too_fast | below_floor(law, values, mean)
+    return repair_if(offends, repair, (state, values, jnp.zeros((), int)))
 
 
 def _draw_in(
@@ -82,7 +79,6 @@ def _draw_in(
 ) -> Fields:
     mean = state.map(space.centre)
 
-    @stage
     def excess(departure: Fields) -> Float[Array, "node cell"]:
         """The share of each node's departure from the mean that is too much."""
         overshoot = larger(
@@ -99,7 +95,7 @@ def _draw_in(
         pull /= larger(pull.sum(axis=0), 1)
         return state - (pull * departure).map(space.least_change), None
 
-    state, _ = lax.scan(nudge, state, length=_NUDGES)
+    state, _ = lax.scan(jax.checkpoint(nudge, prevent_cse=False), state, length=_NUDGES)
     # Zhang and Shu's shrinking, here in the inputs instead of x, is sure to finish the work.
     departure = state.map(space.evaluate) - mean
     factor = 1 - excess(departure).max(axis=0)
@@ -119,7 +115,6 @@ def limit_fluxes(
     law, primitive = section.law, section.padded_primitive(state, 1, time)
     safe_flux = _rusanov_flux(law.at(line.faces, line.spacing), primitive)
 
-    @stage
     def divisor() -> Float[Array, " cell"]:
         safe = state - ratio * difference(safe_flux)
         # The update is the mean of two states, each of which takes one face's extra flux twice.
@@ -136,7 +131,6 @@ def below_floor(law: AbstractLaw, state: Fields, reference: Fields) -> Bool[Arra
     return law.below_floor(state, reference, _FLOOR)
 
 
-@stage
 def _rusanov_flux(law: AbstractLaw, primitive: Fields) -> Fields:
     left, right = law.sides(primitive[..., :-1], primitive[..., 1:])
     speed = larger(larger(left.fastest, right.fastest), -smaller(left.slowest, right.slowest))

@@ -8,9 +8,8 @@ from jaxtyping import Array, Float
 from .._checks import Number
 from .._equations.base import AbstractLaw, central_upwind_flux
 from .._equations.fields import Fields
-from .._fusion import stage
 from .._mesh.grid import Line, pad, trim
-from .._mesh.reconstruction import face_values, minmod_slope, settle_ties
+from .._mesh.reconstruction import minmod_slope, settle_ties, stencil
 from .._time.loop import Step, Stepped, Stepper, Survey
 from .._time.runge_kutta import ssp_step
 from .admissibility import least_cap
@@ -62,22 +61,12 @@ def _rates(
     line: Line, time: Array, section: Section, padded: Fields
 ) -> tuple[Fields, Fields | None]:
     law = section.law.at(pad(line.centres, section.ends, 1), line.spacing)
-    stencil, cells = trim(padded, 1), trim(padded, 2)
-
-    @stage
-    def slopes() -> Fields:
-        return settle_ties(stencil.map(minmod_slope, law.steepness(stencil, THETA)), stencil)
-
-    slope = slopes()
-
-    @stage
-    def rates() -> tuple[Fields, Fields | None]:
-        below, above = cells[..., :-1], cells[..., 1:]
-        left, right = face_values(cells, slope)
-        edges = law.admissible_edge(left, below, above), law.admissible_edge(right, above, below)
-        return face_rates(section, line, _flux, edges, time)
-
-    flux, force = rates()
+    below, cells, above = stencil(trim(padded, 1), 3)
+    slope = below.map(minmod_slope, cells, above, law.steepness(trim(padded, 1), THETA))
+    slope = settle_ties(slope, below, cells, above)
+    low = law.admissible_edge(cells - slope / 2, cells, below)
+    high = law.admissible_edge(cells + slope / 2, cells, above)
+    flux, force = face_rates(section, line, _flux, (high[..., :-1], low[..., 1:]), time)
     return flux, trim(law.source(cells, time), 1) if law.has_source else force
 
 

@@ -13,7 +13,6 @@ from .._checks import Condition
 from .._equations.fields import Fields
 from .._equations.hamilton_jacobi import HamiltonJacobi
 from .._equations.problem import Problem
-from .._fusion import stage
 from .._mesh.grid import Grid, cut, pad
 from .._mesh.vertices import cell_gradient
 from .._numerics import greatest, precision, rises_and_falls
@@ -50,7 +49,7 @@ def cell_speeds(system: System, u: Stored) -> Fields:
         return velocity.map(lambda each: abs(each) + 0 * gradient[0])
 
     # H stays out of the stage, so that XLA can move its work on x alone out of the time loop.
-    gradient = stage(lambda: _settled_gradient(u, system.grid))()
+    gradient = _settled_gradient(u, system.grid)
     return system.at_nodes(at_node, gradient.map(system.space.evaluate))
 
 
@@ -94,7 +93,7 @@ def _speeds_between(problem: Problem, grid: Grid, gradient: Fields) -> Fields:
         between = (gradient + share * (each - gradient) for each in ahead)
         speeds = [hamiltonian_of(problem).velocity(each, grid.centres).map(abs) for each in between]
         both = functools.reduce(lambda a, b: a.map(jnp.maximum, b), speeds)
-        return stage(lambda: both.map(lambda each: greatest(each[None])[0]))()
+        return both.map(lambda each: greatest(each[None])[0])
 
     speeds = lax.map(at, jnp.arange(_PARTS, dtype=float) / _PARTS)
     return speeds.map(lambda each: greatest(each[None])[0])

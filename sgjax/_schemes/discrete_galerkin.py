@@ -18,7 +18,6 @@ from .._chaos.spaces import AbstractSpace, ModalSpace, NodalSpace, Stored
 from .._checks import Number, check_known
 from .._equations.fields import Fields
 from .._equations.problem import Problem
-from .._fusion import stage
 from .._mesh.grid import Grid, Line
 from .._mesh.smooth_limiters import LIMITERS, smooth_slope
 from .._numerics import greatest
@@ -99,7 +98,7 @@ class AbstractDiscreteGalerkin(AbstractScheme):
 
         def survey(own: Fields, _: Array) -> Survey:
             state = own.map(rule.expand) if diagonal else own
-            sound = jnp.isfinite(stage(jnp.max)(own[0]))
+            sound = jnp.isfinite(jnp.max(own[0]))
             return Survey(
                 state,
                 state.map(system.space.evaluate),
@@ -125,7 +124,7 @@ class AbstractDiscreteGalerkin(AbstractScheme):
 
     def slopes(self, padded: Array, line: Line, axis: int) -> Array:
         """In each cell but the outer two."""
-        return stage(lambda: smooth_slope(padded, self.limiter, line.spacing, axis))()
+        return smooth_slope(padded, self.limiter, line.spacing, axis)
 
     def _prepared(self, system: System) -> Prepared:
         coefficients, speeds = system.at_nodes(lambda each: self.coefficients(each, system.grid))

@@ -10,7 +10,6 @@ from .._equations.boundaries import Ends, Outflow, Periodic
 from .._equations.fields import Fields
 from .._equations.liouville import Liouville
 from .._equations.problem import Problem
-from .._fusion import stage
 from .._mesh.grid import Grid, Line, difference, midway, neighbours, pad, trim
 from .._mesh.profiles import profile_conditions, profile_parts
 from .._mesh.reconstruction import face_values
@@ -70,19 +69,19 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
         ends = problem.ends[0] if isinstance(problem.ends[0][0], Periodic) else _OPEN
         v, per_dx, per_dv = velocity.centres, step.dt / space.spacing, step.dt / velocity.spacing
         if self.order == 1:
-            padded = stage(lambda: _with_vacuum(pad(u, ends, 1, axis=_X)))()
+            padded = _with_vacuum(pad(u, ends, 1, axis=_X))
             sides, rows = neighbours(trim(padded, 1), _X), trim(padded, 1, _X)
             # A viscosity of each node's own force would not be smooth in the inputs.
             flux = force * midway(rows) - bounds[_V] / 2 * difference(rows)
         else:
-            slope = self.slopes(stage(lambda: pad(u, ends, 1, axis=_X))(), space, _X)
+            slope = self.slopes(pad(u, ends, 1, axis=_X), space, _X)
             # Half a step ahead. Without that the paper's Euler step is unstable.
-            moved = stage(lambda: u - per_dx / 2 * v * slope)()
+            moved = u - per_dx / 2 * v * slope
             centred = midway(difference(pad(u, _OPEN, 1)))
             ahead = moved - per_dv / 2 * force * centred
             cells, slope = Fields(ahead, slope).map(partial(pad, ends=ends, width=1, axis=_X))
-            sides = stage(lambda: face_values(cells, slope, _X))()
-            flux = stage(lambda: _lax_wendroff(moved, u, force, per_dv))()
+            sides = face_values(cells, slope, _X)
+            flux = _lax_wendroff(moved, u, force, per_dv)
         return _streamed(-per_dv * difference(flux), per_dx * v, sides, ends, barriers)
 
 

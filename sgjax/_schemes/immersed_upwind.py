@@ -12,7 +12,6 @@ from .._equations.convection import Convection
 from .._equations.fields import Fields
 from .._equations.piecewise import split
 from .._equations.problem import Problem
-from .._fusion import stage
 from .._mesh.grid import Grid, Line, neighbours, pad, trim
 from .._mesh.profiles import part_ends, profile_conditions, profile_parts
 from .._mesh.reconstruction import face_values
@@ -76,7 +75,7 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
         (line,), (left_speed, right_speed) = grid.lines, coefficients
         section, state = Section(problem), Fields(u)
         given = by_field(section.outside(step.time, state, state), 1)[0]
-        padded = stage(lambda: pad(u, section.ends, self.order, given=given))()
+        padded = pad(u, section.ends, self.order, given=given)
         left, right = (
             neighbours(padded)
             if self.order == 1

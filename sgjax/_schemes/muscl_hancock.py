@@ -9,9 +9,8 @@ from jaxtyping import Array, Float
 from .._checks import Number, as_flag
 from .._equations.base import AbstractLaw
 from .._equations.fields import Fields
-from .._fusion import stage
 from .._mesh.grid import Line, pad, trim
-from .._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope
+from .._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope, stencil
 from .._time.loop import Step, Stepped, Stepper, Survey
 from .admissibility import least_cap
 from .base import read_step
@@ -65,39 +64,40 @@ def _rates(
         section.law.at(pad(line.centres, section.ends, 1), line.spacing),
         step.time + step.dt / 2,
     )
-    slope = _slopes(law, padded)
-    low, high, halfway = _halfway(law, padded, slope, step, line.spacing)
-    flux, force = stage(
-        lambda: face_rates(
-            section, line, type(law).riemann_flux, (high[..., :-1], low[..., 1:]), time
-        )
-    )()
+    cells = stencil(padded, 5)
+    slope = _slopes(law, cells, law.steepness(trim(padded, 1), 2))
+    low, high, halfway = _halfway(law, *cells[1:-1], slope, step, line.spacing)
+    flux, force = face_rates(
+        section, line, type(law).riemann_flux, (high[..., :-1], low[..., 1:]), time
+    )
     return flux, force if halfway is None else trim(law.source(halfway, time), 1)
 
 
-@stage
-def _slopes(law: AbstractLaw, padded: Fields) -> Fields:
-    theta = law.steepness(trim(padded, 1), 2)
+def _slopes(law: AbstractLaw, cells: list[Fields], theta: Array | float) -> Fields:
     slopes = (
-        sharpened_slope(field) if k in law.contacts else minmod_slope(trim(field, 1), theta)
-        for k, field in enumerate(padded)
+        sharpened_slope(*field) if k in law.contacts else minmod_slope(*field[1:-1], theta=theta)
+        for k, field in enumerate(zip(*cells, strict=True))
     )
-    return settle_ties(Fields(*slopes), trim(padded, 1))
+    return settle_ties(Fields(*slopes), *cells[1:-1])
 
 
-@stage
 def _halfway(
-    law: AbstractLaw, padded: Fields, slope: Fields, step: Step, spacing: Number
+    law: AbstractLaw,
+    below: Fields,
+    cells: Fields,
+    above: Fields,
+    slope: Fields,
+    step: Step,
+    spacing: Number,
 ) -> tuple[Fields, Fields, Fields | None]:
     """Half a step ahead, the primitive state at each cell's edges, and for a source its middle."""
-    cells = trim(padded, 2)
-    middle = cells - step.dt / spacing / 2 * law.transport(cells, slope)
+    middle = cells - law.transport(cells, slope).scaled(step.dt / spacing / 2)
     if law.has_source:
         middle += step.dt / 2 * law.source(cells, step.time)
     middle = law.braked(middle, step.dt / 2)
     # In a strong expansion the prediction can fall below zero, where no Riemann solver works.
     return (
-        law.admissible_edge(middle - slope / 2, cells, padded[..., 1:-3]),
-        law.admissible_edge(middle + slope / 2, cells, padded[..., 3:-1]),
+        law.admissible_edge(middle - slope / 2, cells, below),
+        law.admissible_edge(middle + slope / 2, cells, above),
         law.admissible_edge(middle, cells, cells) if law.has_source else None,
     )

@@ -16,7 +16,7 @@ from .._checks import Condition, Number, above, as_number
 from .._equations.boundaries import Ends, Periodic
 from .._equations.fields import Fields
 from .._equations.problem import Problem
-from .._fusion import repair_if, stage
+from .._fusion.repair import repair_if
 from .._mesh.grid import Grid, cut, difference, neighbours, pad, trim
 from .._mesh.reconstruction import face_values, van_leer_slope
 from .._numerics import greatest, larger
@@ -98,11 +98,11 @@ class Relaxation(AbstractScheme):
         speeds = cell_speeds(system, state[0])
         if floors is None:
             assert self.alpha is not None
-            fastest = jnp.sqrt(stage(jnp.max)(sum(speeds * speeds)))
+            fastest = jnp.sqrt(jnp.max(sum(speeds * speeds)))
             a = Fields(*[jnp.sqrt(self.alpha)[None]] * len(lines))
             overspeed, least_rate = fastest / a[0][0], 0
         else:
-            a = stage(lambda: speeds.map(greatest))()
+            a = speeds.map(greatest)
             a = a.map(jnp.maximum, floors.speeds).map(space.pooled, jnp.max)
             fastest, overspeed, least_rate = sum(a), 0.0, floors.rate
         rate = sum(each / line.spacing for each, line in zip(a, lines, strict=True))
@@ -130,7 +130,6 @@ def _split_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
     """The paper's scheme: upwind the two characteristic variables, w + a p and w - a p."""
     line, (ends,) = system.line, system.any_problem().ends
 
-    @stage
     def characteristics() -> Fields:
         p = difference(u) * (1 / line.spacing)
         w = projected_hamiltonian(system, Fields(p), system.grid.centres)
@@ -146,7 +145,7 @@ def _vertex_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
     means, diffusion = [], 0
     for axis in grid.axes:
         per_length = 1 / grid.lines[axis].spacing
-        changes = stage(lambda axis=axis: pad(difference(u, axis), ends[axis], order, axis=axis))()
+        changes = pad(difference(u, axis), ends[axis], order, axis=axis)
         backward, forward = _sides(system, changes, order, axis)
         means.append((backward + forward) * (per_length / 2))
         diffusion += a[axis] * (per_length / 2) * (forward - backward)
@@ -166,7 +165,7 @@ def _sides(system: System, padded: Stored, order: int, axis: int) -> tuple[Store
         by_node = system.space.project(van_leer_slope(system.space.evaluate(padded), axis))
         return by_node if system.uncoupled is None else jnp.where(system.uncoupled, by_node, slope)
 
-    slope = stage(lambda: van_leer_slope(padded, axis))()
+    slope = van_leer_slope(padded, axis)
     if system.uncoupled is not None:
         slope = repair_if(system.uncoupled, limit_nodes, slope)
     return face_values(trim(padded, 1, axis), slope, axis)

@@ -18,7 +18,6 @@ from .._chaos.spectral import Spectral
 from .._checks import Number, as_count, as_flag
 from .._equations.base import AbstractRoeLaw, Values
 from .._equations.fields import Fields
-from .._fusion import stage
 from .._mesh.grid import difference
 from .._time.loop import Step, Stepped, Stepper, Survey
 from .admissibility import least_cap, mode_limiter
@@ -98,7 +97,7 @@ class Roe(AbstractSweeping):
             admissible, _values, limited = limit_modes(state)
             # The paper's algebra has no limiter. Its outputs still need positive densities.
             state, limited = (state, 0) if self.pseudospectral else (admissible, limited)
-            padded = stage(lambda: section.padded(state, 1, sweep.stored_outside(state, time)))()
+            padded = section.padded(state, 1, sweep.stored_outside(state, time))
             flux, speed = self._flux(sweep, gauss, prepared, padded)
             speed = space.pooled(speed, jnp.max)
             rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / sweep.line.spacing)
@@ -127,7 +126,6 @@ class Roe(AbstractSweeping):
             flux, matrix = sweep.at_nodes(_flux_and_matrix, padded.map(space.evaluate))
             flux = flux.map(space.project)
 
-        @stage
         def at_point(section: Section, values: Fields, average: Fields | None) -> tuple:
             law, states = _law(section), _sides(values)
             fluxes, parts = zip(*map(law.roe_side, states), strict=True)

@@ -13,7 +13,6 @@ from .._equations.base import AbstractConservation, AbstractLaw
 from .._equations.boundaries import Ends, Inflow
 from .._equations.fields import Fields
 from .._equations.problem import Problem
-from .._fusion import stage
 from .._mesh.grid import Given, Line, pad
 from .system import System
 
@@ -56,7 +55,6 @@ class Section(NamedTuple):
         return beyond(self.ends[0], -1, low[..., 0]), beyond(self.ends[1], 1, high[..., -1])
 
     def padded_primitive(self, state: Fields, ghosts: int, time: Array) -> Fields:
-        @stage
         def padded() -> Fields:
             primitive = self.law.to_primitive(state)
             return self.padded(primitive, ghosts, self.outside(time, primitive, primitive))

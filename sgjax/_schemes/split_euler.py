@@ -23,7 +23,6 @@ from .._equations.base import Face, central_upwind_flux
 from .._equations.boundaries import Ends, Wall
 from .._equations.euler import Euler
 from .._equations.fields import Fields
-from .._fusion import stage
 from .._mesh.grid import Given
 from .._numerics import larger, root
 from .._time.loop import Step, Stepped, Stepper, Survey
@@ -154,7 +153,6 @@ class _Parts(NamedTuple):
         settings = (Fields(*each[first:]) for each in (Euler.parity, self.given))
         return fields.map(partial(reconstruct, self.space, self.ends), *settings)
 
-    @stage
     def upwind(self, moving: Fields, flux: Fields, *gas: Sides) -> Fields:
         """The central-upwind flux, with the unsplit speeds of the mean state."""
         centre = self.space.centre

@@ -9,9 +9,8 @@ from jaxtyping import Array, Float
 
 from .._chaos.spaces import AbstractSpace, Division, ModalSpace
 from .._equations.boundaries import Ends
-from .._fusion import stage
 from .._mesh.grid import Cells, Given, difference, pad, trim
-from .._mesh.reconstruction import face_values, minmod_slope
+from .._mesh.reconstruction import face_values, minmod_slope, stencil
 from .._numerics import divide, larger
 from .._time.runge_kutta import ssp_step
 from .central_upwind import THETA
@@ -36,13 +35,13 @@ def reconstruct(
     space: AbstractSpace, ends: Ends, cells: Field, parity: int, given: Given, divisor: bool = False
 ) -> Sides:
     """Each coefficient by itself."""
-    padded = stage(lambda: pad(cells, ends, 2, parity, given))()
-    slope = stage(lambda: minmod_slope(padded, THETA))()
+    padded = pad(cells, ends, 2, parity, given)
+    slope = minmod_slope(*stencil(padded, 3), theta=THETA)
     if divisor and isinstance(space, ModalSpace):
         # The coefficients' slopes can add up to a zero at a node, which a quotient cannot bear.
         fall, value = (abs(space.evaluate(each)) for each in (slope / 2, trim(padded, 1)))
         slope /= larger(divide(fall, _MOST_FALL * value, otherwise=1).max(axis=0), 1)
-    return stage(lambda: jnp.stack(face_values(trim(padded, 1), slope), axis=-2))()
+    return jnp.stack(face_values(trim(padded, 1), slope), axis=-2)
 
 
 def with_ghosts(rates: Array) -> Array:
@@ -67,7 +66,7 @@ def integrate(flux_of: Callable[[Cells], Cells], ratio: Array, start: Cells) -> 
 
     def euler_step(current: tuple[Cells, Cells]) -> tuple[tuple[Cells, Cells], None]:
         cells, outflow = current
-        flux = stage(lambda: ratio * flux_of(cells))()
+        flux = ratio * flux_of(cells)
         return (cells - difference(flux), outflow + jax.tree.map(outward, flux)), None
 
     return ssp_step(euler_step, (start, jax.tree.map(jnp.zeros_like, start[..., :2])), order=3)[0]

@@ -13,7 +13,6 @@ from jaxtyping import Array
 
 from .._equations.fields import Fields
 from .._equations.shallow_law import ShallowLaw
-from .._fusion import stage
 from .._mesh.grid import difference, midway, pad
 from .._numerics import larger
 from .._time.loop import Step, Stepped, Stepper, Survey
@@ -61,7 +60,6 @@ def split_shallow(sweep: Sweep, prepared: Prepared) -> Stepper:
         per_depth = prepared.divider(sides(surface - bed, 1, given[2], divisor=True))
 
         def euler_step(cells: Field) -> tuple[Field, None]:
-            @stage
             def flux() -> Array:
                 both = sides(cells, -1, given[1])
                 velocity = per_depth(both)

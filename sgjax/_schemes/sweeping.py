@@ -17,10 +17,11 @@ from jaxtyping import Array
 from .._equations.fields import Fields
 from .._equations.problem import Problem
 from .._mesh.grid import Grid
+from .._numerics import batch_size
 from .._time.loop import Step, Stepped, Stepper, Survey
 from .base import AbstractScheme, Inspection
 from .sections import Section, Sweep
-from .system import CACHED_VALUES, System
+from .system import System
 
 Result = TypeVar("Result")
 
@@ -57,74 +58,92 @@ class AbstractSweeping(AbstractScheme):
             return self.bind_line(Sweep(system), prepared)
         equation = Section(system.any_problem()).equation
 
-        def crossed(lines: Fields) -> Fields:
-            """From the lines along either axis to those along the other."""
-            return equation.turned(lines, 1).map(jnp.swapaxes, 0, 2)
+        def along(
+            axis: int, work: Callable[[Stepper, Fields], Result], into: Any, state: Fields | None
+        ) -> Result:
+            """Without a `state`, it is the first entry of `into`."""
 
-        def along(axis: int, work: Callable[[Stepper, Fields], Result], lines: Fields) -> Result:
             def on_line(across: Array, own: Fields) -> Result:
                 return work(self.bind_line(Sweep(system, axis, (across,)), prepared), own)
 
-            most = CACHED_VALUES // (lines[0].shape[-1] * len(system.space.nodes.weights))
-            return _in_batches(on_line, most, system.grid.lines[1 - axis].centres, lines)
+            # Reverse mode keeps a batch's input alone.
+            @partial(jax.checkpoint, prevent_cse=False)
+            def on_lines(first: Array, own: Fields) -> Result:
+                places = system.grid.lines[1 - axis].centres
+                return jax.vmap(on_line)(lax.dynamic_slice_in_dim(places, first, len(own[0])), own)
 
-        def survey(in_y: Fields, time: Array) -> Survey:
+            most = system.lines_at_once(system.grid.shape[axis])
+            return _in_batches(on_lines, 2 - axis, most, into, state)
+
+        def survey(state: Fields, time: Array) -> Survey:
             def rate(line: Stepper, own: Fields) -> Array:
-                return line.survey(own, time).rate.max(axis=0)
+                return line.survey(own, time).rate.max(axis=0, keepdims=True)
 
             def outputs(line: Stepper, own: Fields) -> tuple[Fields, Fields]:
                 return line.survey(own, time)[:2]
 
             # Each sweep limits its own input, so a step does not wait for these outputs.
-            state, values = map(reordered, along(1, outputs, in_y))
-            in_x = crossed(in_y)
-            rates = jnp.maximum(along(0, rate, in_x).T, along(1, rate, in_y))
-            return Survey(state, values, rates, work=(in_x, in_y))
+            turned, still = equation.turned(state, 1), jnp.zeros((1, *system.grid.shape))
+            both = along(1, outputs, (turned, turned.map(system.space.evaluate)), None)
+            limited, values = (equation.turned(each, 1) for each in both)
+            rates = jnp.maximum(along(0, rate, still, state), along(1, rate, still, turned))
+            return Survey(limited, values, rates, work=state)
 
         def advance(survey: Survey, step: Step) -> Stepped:
-            def sweep(line: Stepper, own: Fields) -> tuple[Fields, Array]:
+            def on_line(line: Stepper, own: Fields) -> tuple[Fields, Array]:
                 found = line.survey(own, step.time)
                 state, limited, inadmissible = line.advance(found, step)
-                return state, jnp.array(
-                    [limited + found.limited, inadmissible + found.inadmissible]
-                )
+                counts = [[limited + found.limited], [inadmissible + found.inadmissible]]
+                return state, jnp.array(counts)
 
-            # Each sweep is traced once, and reverse mode holds the arrays of one at a time.
-            along_x, along_y = (
-                jax.jit(jax.checkpoint(partial(along, axis, sweep), prevent_cse=False))
-                for axis in (0, 1)
-            )
+            # Each sweep is traced once.
+            @partial(jax.jit, static_argnums=0)
+            def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
+                none = jnp.expand_dims(jnp.zeros((2, system.grid.shape[1 - axis]), int), 1 + axis)
+                state, counts = along(axis, on_line, (equation.turned(state, axis), none), None)
+                return equation.turned(state, axis), counts.sum(axis=(1, 2))
 
-            def x_first() -> tuple[Fields, Array]:
-                in_x, counts = along_x(survey.work[0])
-                in_y, more = along_y(crossed(in_x))
-                return in_y, counts.sum(axis=0) + more.sum(axis=0)
-
-            def y_first() -> tuple[Fields, Array]:
-                in_y, counts = along_y(survey.work[1])
-                in_x, more = along_x(crossed(in_y))
-                return crossed(in_x), counts.sum(axis=0) + more.sum(axis=0)
+            def starting(axis: int) -> tuple[Fields, Array]:
+                state, counts = sweep(axis, survey.work)
+                state, more = sweep(1 - axis, state)
+                return state, counts + more
 
             if not self.takes_both_orders:
-                state, counts = lax.cond(step.number % 2 == 0, x_first, y_first)
+                orders = partial(starting, 0), partial(starting, 1)
+                state, counts = lax.switch(step.number % 2, orders)
                 return Stepped(state, *counts)
-            (one, counts), (other, more) = x_first(), y_first()
+            (one, counts), (other, more) = starting(0), starting(1)
             return Stepped((one + other) / 2, *(counts + more))
 
-        def reordered(state: Fields) -> Fields:
-            """Between a stored state and its lines along y, as which a run keeps it."""
-            return equation.turned(state, 1).map(jnp.swapaxes, 0, 1)
-
-        return Stepper(survey, advance, enter=reordered)
+        return Stepper(survey, advance)
 
 
-def _in_batches(function: Callable[..., Result], most: int, *lines: Any) -> Result:
-    """Map over the first axis, with at most so many lines at a time."""
-    count, most = len(lines[0]), max(most, 1)
-    if most >= count:
-        return jax.vmap(function)(*lines)
-    # Equal batches need no code for a remainder, so the first lines repeat to fill them.
-    size = min(range(most, most // 2, -1), key=lambda each: -count % each)
-    lines = jax.tree.map(lambda each: jnp.concatenate([each, each[: -count % size]]), lines)
-    results = lax.map(lambda each: function(*each), lines, batch_size=size)
-    return jax.tree.map(lambda each: each[:count], results)
+def _in_batches(
+    function: Callable[[Array, Fields], Result], axis: int, most: int | None, into: Any, state: Any
+) -> Result:
+    """Write `function(first line, lines)` over `into`, with at most so many lines at a time.
+
+    The lines lie along this axis, and the function has them along its first.
+    """
+    count = jax.tree.leaves(into)[0].shape[axis]
+    size = count if most is None else batch_size(count, most)
+    batches = -(-count // size)
+
+    def with_batch(whole: Any, number: Array) -> tuple[Any, None]:
+        # The last batch overlaps its neighbour, to be as large.
+        first = jnp.minimum(number * size, count - size)
+        fresh = (first + jnp.arange(size) >= number * size)[:, None, None]
+
+        def read(array: Array) -> Array:
+            return jnp.moveaxis(lax.dynamic_slice_in_dim(array, first, size, axis), axis, 0)
+
+        def write(array: Array, lines: Array) -> Array:
+            lines = jnp.where(fresh, lines, read(array)) if count % size else lines
+            return lax.dynamic_update_slice_in_dim(array, jnp.moveaxis(lines, 0, axis), first, axis)
+
+        lines = function(first, (whole[0] if state is None else state).map(read))
+        return jax.tree.map(write, whole, lines), None
+
+    if batches == 1:
+        return with_batch(into, jnp.zeros((), int))[0]
+    return lax.scan(with_batch, into, jnp.arange(batches))[0]

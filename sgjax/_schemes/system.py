@@ -64,6 +64,10 @@ class System(eqx.Module):
         most_nodes = CACHED_VALUES // self.grid.size if heavy else None
         return self.space.by_element(on, most_nodes, *arguments)
 
+    def lines_at_once(self, cells: int) -> int | None:
+        """How many lines of so many cells fit the cache."""
+        return max(CACHED_VALUES // (cells * len(self.space.nodes.weights)), 1)
+
     def initial_values(self) -> Fields:
         """The initial state at each node."""
         return self.at_nodes(lambda problem: initial_state(problem, self.grid)[0])

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from .._equations.base import AbstractLaw, Values
 from .._equations.boundaries import Inflow
 from .._equations.fields import Fields
-from .._fusion import repair_if, stage
+from .._fusion.repair import repair_if
 from .._mesh.grid import Line, difference, trim
 from .._time.loop import Stepped, Survey
 from .admissibility import below_floor, limit_fluxes, mode_limiter
@@ -61,7 +61,7 @@ def conservative_step(
         before = trim(survey.work, MOST_GHOSTS - 1)
         return Stepped(sweep.at_nodes(step, survey.state, before, flux, source))
     start = survey.state if source is None else survey.state + dt * source.map(space.project)
-    state = start - dt / sweep.line.spacing * difference(flux).map(space.project)
+    state = start - difference(flux).map(space.project).scaled(dt / sweep.line.spacing)
     return keep_means_admissible(sweep, survey, time, dt, start, lambda: flux, state)
 
 
@@ -88,12 +88,9 @@ def keep_means_admissible(
         count = jnp.sum((troubled & limited).any(axis=0))
         return safe.map(partial(jnp.where, troubled), unlimited[0]), count
 
-    # In a stage of its own, the reduction over nodes is vectorised.
-    needed = stage(lambda: below_floor(law, *means).any(axis=0))()
-    return Stepped(*repair_if(needed, repair, (state, jnp.zeros((), int))))
+    return Stepped(*repair_if(below_floor(law, *means), repair, (state, jnp.zeros((), int))))
 
 
-@stage
 def _signal_rate(section: Section, padded: Fields, line: Line, time: Float[Array, ""]) -> Values:
     law = section.law.at(line.centres, line.spacing)
     speed = law.signal_speed(trim(padded, MOST_GHOSTS - 1), line.faces)

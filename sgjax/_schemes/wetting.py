@@ -10,7 +10,6 @@ from .._equations.base import AbstractLaw
 from .._equations.boundaries import Periodic
 from .._equations.fields import Fields
 from .._equations.shallow_law import ShallowLaw, flow_speed, per_depth
-from .._fusion import stage
 from .._mesh.grid import Line, difference, neighbours, pad, trim
 from .._numerics import contract, flushed, larger, smaller
 from .sections import Section
@@ -35,7 +34,6 @@ def wet_dry_step(
     assert isinstance(law, ShallowLaw)
     flux = _drained(section, state[0], before, flux, ratio)
 
-    @stage
     def update() -> Fields:
         depth, discharge, bed, *across = state - ratio * difference(flux) + dt * force
         depth = larger(depth, 0)
@@ -58,7 +56,6 @@ def _drained(section: Section, depth: Array, before: Fields, flux: Fields, ratio
     """A cell's outflow stops when it is empty (Bollermann, Noelle and Lukacova-Medvidova)."""
     mass = flux[0]
 
-    @stage
     def lasting() -> Array:
         demand = ratio * (larger(mass[1:], 0) - smaller(mass[:-1], 0))
         share = _affordable(depth, demand)
@@ -70,7 +67,7 @@ def _drained(section: Section, depth: Array, before: Fields, flux: Fields, ratio
 
     withheld = mass * (1 - upwind(lasting()))
     carried = [withheld * upwind(each) for each in list(before)[1::2]]
-    return stage(lambda: flux - Fields(withheld, carried[0], 0, *carried[1:]))()
+    return flux - Fields(withheld, carried[0], 0, *carried[1:])
 
 
 def _affordable(supply: Array, demand: Array) -> Array:

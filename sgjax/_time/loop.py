@@ -1,6 +1,7 @@
 """The one time loop, for every scheme, for simulations and gradients alike."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import equinox.internal as eqxi
@@ -12,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from .._checks import Number
 from .._equations.fields import Fields
+from .._fusion.fused import fused_for_forward, fused_for_reverse
 from .._numerics import divide, larger
 from .progress import show_progress
 from .status import Code, Status
@@ -133,9 +135,6 @@ def march(
         dt, lands, stable = _next_step(control, rate, target - run.time)
         state, limited, inadmissible = stepper.advance(survey, Step(run.time, dt, run.steps))
         time = jnp.where(lands, target, run.time + dt)
-        if control.progress:
-            shares = jnp.array([run.time, jnp.where(stable, time, run.time)]) / times[-1]
-            show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
         stepped = _Run(
             state,
             observer.update(run.record, survey, run.time),
@@ -150,6 +149,16 @@ def march(
         halted = run._replace(halted=jnp.array(True))
         return jax.tree.map(lambda new, old: jnp.where(stable, new, old), stepped, halted)
 
+    def one_step(target: Array, run: _Run) -> _Run:
+        if control.autodiff == "reverse":
+            later = jax.checkpoint(step_towards, prevent_cse=False)(target, run)
+        else:
+            later = fused_for_forward(lambda: step_towards(target, run))
+        if control.progress:
+            shares = jnp.array([run.time, later.time]) / times[-1]
+            show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
+        return later
+
     def interval(run: _Run, target: Array) -> tuple[_Run, tuple[Any, Status]]:
         def goes_on(run: _Run) -> Bool[Array, ""]:
             wanted = (run.time < target) & (run.time <= batch.horizon)
@@ -157,7 +166,7 @@ def march(
 
         run = eqxi.while_loop(
             goes_on,
-            lambda run: step_towards(target, run),
+            partial(one_step, target),
             run,
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
@@ -175,7 +184,9 @@ def march(
     start = _Run(state, record, zero, none, none, none, zero, ~valid)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
-    run, (outputs, statuses) = lax.scan(body, start, times)
+    whole = partial(lax.scan, body, start, times)
+    reverse = control.autodiff == "reverse"
+    run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
     return outputs, run.record, run.steps, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 

@@ -1,6 +1,7 @@
 """Runge-Kutta methods built from one forward Euler step."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -24,6 +25,8 @@ def ssp_step(
     if order == 1:
         return euler_step(start)
 
+    # Reverse mode keeps each stage's input alone.
+    @partial(jax.checkpoint, prevent_cse=False)
     def stage(state: State, kept: jax.Array) -> tuple[State, Counts]:
         stepped, counts = euler_step(state)
         return jax.tree.map(lambda old, new: new + kept * (old - new), start, stepped), counts

@@ -1,0 +1,173 @@
+"""A traced function as a flat graph of operations."""
+
+import itertools
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import lax
+from jax.extend.core import JaxprEqn, Literal
+from jaxtyping import Array
+
+# Primitives that only call a function, and the parameter that holds it.
+_CALLS = {
+    "jit": "jaxpr",
+    "remat2": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
+
+
+@dataclass(eq=False, slots=True)
+class Value:
+    shape: tuple[int, ...]
+    source: "Operation | None" = None
+    # The array itself, once it is known.
+    array: Any = None
+    # Whether it is sure to be in memory.
+    stored: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Operation:
+    equation: JaxprEqn
+    params: dict[str, Any]
+    inputs: list[Value]
+    # It is greater than that of every operation that this one depends on.
+    number: int
+    outputs: list[Value] = field(default_factory=list)
+    # Those of a conditional, whose inputs are then its index and whatever they read.
+    branches: "list[Graph]" = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.equation.primitive.name
+
+
+class Graph(NamedTuple):
+    operations: list[Operation]
+    results: list[Value]
+
+    def free_values(self) -> list[Value]:
+        """Those that it reads and does not compute."""
+        own = {value for operation in self.operations for value in operation.outputs}
+        read = itertools.chain(*(each.inputs for each in self.operations), self.results)
+        return [value for value in dict.fromkeys(read) if value not in own]
+
+
+def graph_of(closed: Any, arrays: Sequence[Any]) -> Graph:
+    given = [Value(aval.shape, None, a) for aval, a in zip(closed.in_avals, arrays, strict=True)]
+    return _graph(closed, given, itertools.count())
+
+
+def _graph(closed: Any, arguments: list[Value], numbers: Iterator[int]) -> Graph:
+    operations: list[Operation] = []
+    results = _inline(closed, arguments, operations, numbers)
+    return _pruned(Graph(operations, results))
+
+
+def _inline(
+    closed: Any, arguments: list[Value], operations: list[Operation], numbers: Iterator[int]
+) -> list[Value]:
+    jaxpr, constants = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
+    values = dict(zip(jaxpr.invars, arguments, strict=True))
+    for variable, array in zip(jaxpr.constvars, constants, strict=True):
+        values[variable] = Value(variable.aval.shape, None, array)
+
+    def read(atom: Any) -> Value:
+        return Value(atom.aval.shape, None, atom.val) if isinstance(atom, Literal) else values[atom]
+
+    for equation in jaxpr.eqns:
+        inputs, name, params = (
+            list(map(read, equation.invars)),
+            equation.primitive.name,
+            equation.params,
+        )
+        if name in _CALLS:
+            outputs = _inline(params[_CALLS[name]], inputs, operations, numbers)
+        elif name == "add_any" and (found := _sparse_sum(inputs)):
+            outputs = _inline(*found, operations, numbers)
+        else:
+            operations.append(operation := Operation(equation, params, inputs, next(numbers)))
+            outputs = operation.outputs
+            outputs += (Value(variable.aval.shape, operation) for variable in equation.outvars)
+            if name == "slice":
+                outputs = [_shortened(operation)]
+            elif name == "cond" and not params.get("branches_platforms"):
+                operation.branches = [_graph(b, inputs[1:], numbers) for b in params["branches"]]
+        values.update(zip(equation.outvars, outputs, strict=True))
+    return list(map(read, jaxpr.outvars))
+
+
+def _shortened(cut: Operation) -> Value:
+    """A slice of a slice reads the whole, and one that undoes a concatenation is that part."""
+    source, (result,) = cut.inputs[0].source, cut.outputs
+    if source is None or not _is_dense(cut):
+        return result
+    if source.name == "slice" and _is_dense(source):
+        offsets, ends = source.params["start_indices"], ("start_indices", "limit_indices")
+        moved = {end: tuple(map(operator.add, cut.params[end], offsets)) for end in ends}
+        cut.params, cut.inputs = cut.params | moved, list(source.inputs)
+        return _shortened(cut)
+    if source.name == "concatenate":
+        axis, start = source.params["dimension"], 0
+        for part in source.inputs:
+            if part.shape == result.shape and start == cut.params["start_indices"][axis]:
+                return part
+            start += part.shape[axis]
+    return result
+
+
+def _is_dense(cut: Operation) -> bool:
+    return set(cut.params["strides"] or ()) <= {1}
+
+
+def _sparse_sum(terms: list[Value]) -> tuple[Any, list[Value]] | None:
+    """The derivative of a dynamic slice is all zeros but for one block. This adds that alone."""
+
+    def add_block(whole: Array, block: Array, *corner: Array) -> Array:
+        total = lax.dynamic_slice(whole, corner, block.shape) + block
+        return lax.dynamic_update_slice(whole, total, corner)
+
+    for whole, other in (terms, terms[::-1]):
+        if other.source is not None and other.source.name == "dynamic_update_slice":
+            ground, *rest = other.source.inputs
+            if ground.source is not None and ground.source.name == "broadcast_in_dim":
+                filling = ground.source.equation.invars[0]
+                if isinstance(filling, Literal) and np.all(np.asarray(filling.val) == 0):
+                    shapes = (each.aval for each in other.source.equation.invars)
+                    return jax.make_jaxpr(add_block)(*shapes), [whole, *rest]
+    return None
+
+
+def _pruned(graph: Graph) -> Graph:
+    """Without the work that nothing needs. Work that one branch alone needs moves into it."""
+    # By value, the conditional and the branch that is its only reader, or else None.
+    readers: dict[Value, tuple[Operation, int] | None] = dict.fromkeys(graph.results)
+    kept = []
+
+    def note(values: list[Value], reader: tuple[Operation, int] | None) -> None:
+        for value in values:
+            readers[value] = reader if readers.get(value, reader) == reader else None
+
+    for operation in reversed(graph.operations):
+        places = {readers[value] for value in operation.outputs if value in readers}
+        if operation.equation.effects:
+            places.add(None)
+        if not places:
+            continue
+        place = places.pop() if len(places) == 1 else None
+        if place is None:
+            kept.append(operation)
+        else:
+            place[0].branches[place[1]].operations.insert(0, operation)
+        note(operation.inputs[:1] if operation.branches else operation.inputs, place)
+        for k, branch in enumerate(operation.branches):
+            note(branch.free_values(), place or (operation, k))
+    for operation in graph.operations:
+        if operation.branches:
+            operation.inputs[1:] = [v for each in operation.branches for v in each.free_values()]
+    return Graph(kept[::-1], graph.results)

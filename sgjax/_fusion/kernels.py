@@ -1,0 +1,129 @@
+"""Running a jaxpr so that XLA's CPU compiler makes one loop of each planned kernel.
+
+Left alone, it gives every result a loop of its own, cuts at each shared quotient or root, and
+recomputes a value at every shifted slice that reads it. The one operation that it compiles to a
+loop with several results is a variadic reduction. So a kernel ends in one that adds -0.0 to each
+result. Nothing here changes a value, whatever the compiler makes of it.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from .graph import Graph, Operation, Value, graph_of
+from .plan import is_arithmetic, is_costly, is_view, plan
+
+# Loops, and the parameter that holds the body.
+_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
+
+
+def run_in_kernels(closed: Any, *arrays: Any) -> list[Any]:
+    return _run(graph_of(closed, arrays), itertools.count(1))
+
+
+def _run(graph: Graph, labels: Iterator[int]) -> list[Any]:
+    def keep(values: list[Value], arrays: Sequence[Any], stored: bool) -> None:
+        for value, array in zip(values, arrays, strict=True):
+            value.array, value.stored = array, stored
+
+    for plain, copies, kernels in plan(graph):
+        for operation in plain:
+            keep(operation.outputs, _plain(operation, labels), stored=False)
+        if copies:
+            values = [each.outputs[0] for each in copies]
+            keep(
+                values, _apart(lambda own=copies: [_plain(c, labels)[0] for c in own], values), True
+            )
+        for written in kernels:
+            compute = partial(_kernel, written, next(labels))
+            keep(written, _together(compute()) if written[1:] else _apart(compute, written), True)
+    return [value.array for value in graph.results]
+
+
+def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
+    if operation.branches:
+        branches = [partial(_run, each, labels) for each in operation.branches]
+        return lax.switch(operation.inputs[0].array, branches)
+    results = _apply(operation, [value.array for value in operation.inputs])
+    # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower.
+    return [_marked(results[0], 0)] if is_arithmetic(operation) else results
+
+
+def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
+    primitive, params = operation.equation.primitive, operation.params
+    if key := _BODIES.get(operation.name):
+        params = params | {key: _retraced(params[key])}
+    elif operation.name == "custom_linear_solve":
+        parts = params["jaxprs"]
+        params = params | {"jaxprs": parts._replace(solve=_retraced(parts.solve))}
+    with operation.equation.ctx.manager:
+        outputs = primitive.bind(*arrays, **primitive.get_bind_params(params))
+    return outputs if primitive.multiple_results else [outputs]
+
+
+def _retraced(closed: Any) -> Any:
+    return jax.make_jaxpr(partial(run_in_kernels, closed))(*closed.in_avals)
+
+
+def _kernel(written: list[Value], label: int) -> list[Array]:
+    """Its own copy of whatever lies between memory and its results.
+
+    Each input is marked with its label, which keeps XLA from merging that with another's.
+    """
+    needed, waiting = set(), list(written)
+    while waiting:
+        source = (value := waiting.pop()).source
+        joins = not value.stored and (is_arithmetic(source) or is_view(source))
+        if source is not None and joins and source not in needed:
+            needed.add(source)
+            waiting += source.inputs
+    own, marked = {}, {}
+
+    def read(value: Value, by: Operation) -> Any:
+        array = own.get(value, value.array)
+        if is_view(by) or len(value.shape) < 2 or (value in own and is_arithmetic(value.source)):
+            return array
+        if value not in marked:
+            marked[value] = _marked(array, label)
+        return marked[value]
+
+    for operation in sorted(needed, key=lambda each: each.number):
+        (result,) = _apply(operation, [read(value, operation) for value in operation.inputs])
+        # With the mark as its only reader, a costly operation may join the kernel.
+        own[operation.outputs[0]] = _marked(result, label) if is_costly(operation) else result
+    return [own[value] for value in written]
+
+
+def _marked(array: Any, label: int) -> Any:
+    """The same numbers, rounded to a format that holds them all."""
+    if not jnp.issubdtype(array.dtype, jnp.floating):
+        return array
+    limits = jnp.finfo(array.dtype)
+    return lax.reduce_precision(array, limits.nexp + label, limits.nmant)
+
+
+def _together(arrays: list[Array]) -> Sequence[Array]:
+    zeros = [np.array(-0.0).astype(each.dtype) for each in arrays]
+    widths = [(1, 0, 0)] + [(0, 0, 0)] * arrays[0].ndim
+    stacks = [
+        lax.pad(lax.expand_dims(a, [0]), z, widths) for a, z in zip(arrays, zeros, strict=True)
+    ]
+
+    def add(first: list[Array], second: list[Array]) -> list[Array]:
+        return [a | b if a.dtype == bool else a + b for a, b in zip(first, second, strict=True)]
+
+    return lax.reduce(stacks, zeros, add, [0])
+
+
+def _apart(compute: Callable[[], list[Array]], values: list[Value]) -> list[Array]:
+    """XLA cannot fuse across a conditional, whose predicate here is true but hidden."""
+    shapes = [value.source.equation.outvars[0].aval for value in values if value.source]
+    always = lax.optimization_barrier(jnp.array(True))
+    return lax.cond(always, compute, lambda: [jnp.zeros(each.shape, each.dtype) for each in shapes])

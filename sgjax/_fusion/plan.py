@@ -1,0 +1,151 @@
+"""Which values of a graph go to memory, and which of them one pass over the grid computes."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.extend.core import Literal
+
+from .graph import Graph, Operation, Value
+
+
+def _names(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+# XLA does not repeat these, and would rather cut a kernel in two.
+_COSTLY = _names(
+    "div rem sqrt rsqrt cbrt pow exp exp2 expm1 log log1p logistic erf erfc "
+    "sin cos tan asin acos atan atan2 sinh cosh tanh"
+)
+_ARITHMETIC = _COSTLY | _names(
+    "add add_any sub mul neg abs sign max min clamp square integer_pow floor ceil is_finite "
+    "lt le gt ge eq ne and or not xor select_n convert_element_type stop_gradient reduce_precision"
+)
+# These only pick or repeat entries.
+_VIEWS = _names("slice broadcast_in_dim squeeze reshape rev transpose")
+# Inside a kernel, the branches of these would keep it from being vectorised.
+_COPIES = _names("concatenate pad")
+# So many operations cost less than a trip to memory.
+_CHEAP = 8
+# XLA refuses to fuse a value that is read under more than 15 indices.
+_MOST_RESULTS = 14
+
+# By value, the first pass that has it entry by entry, and the first that has all of it.
+_Timing = dict[Value, tuple[int, int]]
+
+
+class Pass(NamedTuple):
+    """Operations to leave as they are, then copies, then kernels as the values that they write."""
+
+    plain: list[Operation]
+    copies: list[Operation]
+    kernels: list[list[Value]]
+
+
+def is_view(operation: Operation | None) -> bool:
+    return _is_on_fields(operation, _VIEWS)
+
+
+def is_arithmetic(operation: Operation | None) -> bool:
+    return _is_on_fields(operation, _ARITHMETIC)
+
+
+def is_costly(operation: Operation) -> bool:
+    by_constant = operation.name == "div" and isinstance(operation.equation.invars[1], Literal)
+    return operation.name in _COSTLY and not by_constant
+
+
+def plan(graph: Graph) -> list[Pass]:
+    operations = graph.operations
+    copied = {each.outputs[0] for each in operations if _is_on_fields(each, _COPIES)}
+    written, optional = _leaving(graph)
+    timing = _timing(operations, written | copied)
+    written |= _transposed_twice(operations, timing)
+    # A cheap value that goes to memory anyway takes any kernel that there is.
+    taken = {(timing[value][0], value.shape) for value in written}
+    written |= {value for value in optional if (timing[value][0], value.shape) in taken}
+    timing, loose = _timing(operations, written | copied), _loose(graph, written)
+
+    count = max((last for _, last in timing.values()), default=0) + 1
+    passes, groups = [Pass([], [], []) for _ in range(count)], defaultdict(list)
+    for operation in operations:
+        start = max((timing[value][1] for value in operation.inputs), default=0)
+        if not copied.isdisjoint(operation.outputs):
+            passes[start].copies.append(operation)
+        elif operation in loose:
+            passes[start].plain.append(operation)
+        elif (value := operation.outputs[0]) in written:
+            groups[timing[value][0], value.shape].append(value)
+    for (number, _), group in groups.items():
+        starts = range(0, len(group), _MOST_RESULTS)
+        passes[number].kernels.extend(group[k : k + _MOST_RESULTS] for k in starts)
+    return passes
+
+
+def _is_on_fields(operation: Operation | None, names: frozenset[str]) -> bool:
+    """A field has an axis of nodes before the grid's. One kernel cannot mix two precisions."""
+    if operation is None or operation.name not in names:
+        return False
+    result = operation.equation.outvars[0].aval
+    return result.ndim > 1 and result.dtype in (bool, jnp.result_type(float))
+
+
+def _in_place(operation: Operation, value: Value) -> bool:
+    """Whether each entry of the input goes to the same entry of the result."""
+    return is_arithmetic(operation) and value.shape == operation.outputs[0].shape
+
+
+def _leaving(graph: Graph) -> tuple[set[Value], set[Value]]:
+    """Of the arithmetic that is not read in place: the costly, and the cheap that is read whole."""
+    cost: dict[Value, int] = defaultdict(int)
+    written, optional = set(), set()
+
+    def leaves(value: Value, whole: bool) -> None:
+        if is_arithmetic(value.source) and cost[value] > (0 if whole else _CHEAP):
+            (written if cost[value] > _CHEAP else optional).add(value)
+
+    for operation in graph.operations:
+        joins = is_arithmetic(operation) or is_view(operation)
+        for value in operation.inputs:
+            if not _in_place(operation, value):
+                leaves(value, whole=not joins)
+        if joins:
+            own = is_arithmetic(operation) + _CHEAP * is_costly(operation)
+            cost[operation.outputs[0]] = own + sum(cost[v] for v in set(operation.inputs) - written)
+    for value in graph.results:
+        # XLA updates a loop's state in place only if it has a kernel to itself.
+        leaves(value, whole=False)
+    return written, optional
+
+
+def _timing(operations: list[Operation], stored: set[Value]) -> _Timing:
+    timing: _Timing = defaultdict(lambda: (0, 0))
+    for operation in operations:
+        first = max((timing[v][not _in_place(operation, v)] for v in operation.inputs), default=0)
+        last = max((timing[value][1] for value in operation.inputs), default=0)
+        for value in operation.outputs:
+            timing[value] = first, first + 1 if value in stored else last
+    return timing
+
+
+def _transposed_twice(operations: list[Operation], timing: _Timing) -> set[Value]:
+    """The transposes that several passes read. Each would otherwise stride through memory."""
+    read_in = {
+        each.outputs[0]: set() for each in operations if _is_on_fields(each, _names("transpose"))
+    }
+    for operation in operations:
+        for value in read_in.keys() & operation.inputs:
+            read_in[value].update(timing[result][0] for result in operation.outputs)
+    return {value for value, numbers in read_in.items() if len(numbers) > 1}
+
+
+def _loose(graph: Graph, written: set[Value]) -> set[Operation]:
+    """The operations that are left to XLA: all but those that only kernels need."""
+    needed, loose = set(graph.results) - written, set()
+    for operation in reversed(graph.operations):
+        joins = is_arithmetic(operation) or is_view(operation)
+        if not joins or operation.outputs[0] in needed:
+            loose.add(operation)
+            needed.update(value for value in operation.inputs if value not in written)
+    return loose
