@@ -32,10 +32,16 @@ if QUICK:
 
 @pytest.fixture
 def optimised():
-    """For a test on a grid so large that running it takes longer than compiling it."""
+    """For a test of the CPU's kernels, or on a grid that takes longer to run than to compile."""
     jax.config.update("jax_disable_most_optimizations", False)
     yield
     jax.config.update("jax_disable_most_optimizations", QUICK)
+
+
+@pytest.fixture(autouse=True)
+def _no_compile_cache(monkeypatch):
+    """The command line would otherwise write to the user's own."""
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -36,7 +36,7 @@ def objective(solution):
     ("scheme", "method"),
     [
         (sg.MusclHancock(), sg.Collocation(4)),
-        *((scheme, sg.Galerkin(3)) for scheme in (sg.MusclHancock(), *OTHER_SCHEMES)),
+        *(thorough(scheme, sg.Galerkin(3)) for scheme in (sg.MusclHancock(), *OTHER_SCHEMES)),
         *(thorough(scheme, sg.Collocation(4)) for scheme in OTHER_SCHEMES),
     ],
     ids=lambda value: type(value).__name__,

@@ -6,7 +6,6 @@ from types import EllipsisType
 from typing import Any, final, overload
 
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array
 
 
@@ -29,10 +28,6 @@ class Fields:
         """Apply a function field by field. An operand that is not `Fields` goes to each."""
         columns = (each if isinstance(each, Fields) else [each] * len(self) for each in others)
         return Fields(*map(function, self, *columns))
-
-    def scaled(self, factor: Any) -> "Fields":
-        """The product, in a form whose derivative by the factor takes one sum for all fields."""
-        return self * jnp.broadcast_to(factor, self[0].shape)
 
     @overload
     def __getitem__(self, index: int) -> Array: ...

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import jaxpr_as_fun
 
@@ -16,12 +17,17 @@ Result = TypeVar("Result")
 
 def fused_for_reverse(function: Callable[[], Result]) -> Result:
     """Call a function that reverse mode may differentiate."""
-    return _reverse(eqx.filter_closure_convert(function))
+    return _reverse(eqx.filter_closure_convert(function)) if _optimises() else function()
 
 
 def fused_for_forward(function: Callable[[], Result]) -> Result:
     """Call a function that forward mode may differentiate, any number of times."""
-    return _forward(eqx.filter_closure_convert(function))
+    return _forward(eqx.filter_closure_convert(function)) if _optimises() else function()
+
+
+def _optimises() -> bool:
+    """Whoever turns XLA's optimisations off wants a short compilation, and no kernels."""
+    return not jax.config.read("jax_disable_most_optimizations")
 
 
 def _fused(function: Callable[[], Result]) -> Result:
@@ -46,8 +52,8 @@ def _(perturbed: Any, function: Any) -> tuple[Any, Any]:
 @_reverse.def_bwd
 def _(pull_back: Any, cotangents: Any, perturbed: Any, function: Any) -> Any:
     def filled(shape: Any, cotangent: Any) -> Any:
-        wanted = cotangent is None and jax.numpy.issubdtype(shape.dtype, jax.numpy.inexact)
-        return jax.numpy.zeros_like(shape) if wanted else cotangent
+        wanted = cotangent is None and jnp.issubdtype(shape.dtype, jnp.inexact)
+        return jnp.zeros_like(shape) if wanted else cotangent
 
     return _fused(lambda: pull_back(jax.tree.map(filled, function.out_struct, cotangents))[0])
 

@@ -42,9 +42,18 @@ class Operation:
     # Those of a conditional, whose inputs are then its index and whatever they read.
     branches: "list[Graph]" = field(default_factory=list)
 
+    name: str = field(init=False)
+    # A field has an axis of nodes before the grid's. One kernel cannot mix two precisions.
+    on_fields: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        kinds = (bool, np.float64 if jax.enable_x64.value else np.float32)
+        self.name = self.equation.primitive.name
+        self.on_fields = all(each.ndim > 1 and each.dtype in kinds for each in self.result_types)
+
     @property
-    def name(self) -> str:
-        return self.equation.primitive.name
+    def result_types(self) -> list[Any]:
+        return [each.aval for each in self.equation.outvars]
 
 
 class Graph(NamedTuple):
@@ -78,7 +87,9 @@ def _inline(
         values[variable] = Value(variable.aval.shape, None, array)
 
     def read(atom: Any) -> Value:
-        return Value(atom.aval.shape, None, atom.val) if isinstance(atom, Literal) else values[atom]
+        return (
+            Value(np.shape(atom.val), None, atom.val) if isinstance(atom, Literal) else values[atom]
+        )
 
     for equation in jaxpr.eqns:
         inputs, name, params = (
@@ -93,7 +104,7 @@ def _inline(
         else:
             operations.append(operation := Operation(equation, params, inputs, next(numbers)))
             outputs = operation.outputs
-            outputs += (Value(variable.aval.shape, operation) for variable in equation.outvars)
+            outputs += (Value(each.shape, operation) for each in operation.result_types)
             if name == "slice":
                 outputs = [_shortened(operation)]
             elif name == "cond" and not params.get("branches_platforms"):

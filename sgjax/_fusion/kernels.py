@@ -51,9 +51,24 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
     if operation.branches:
         branches = [partial(_run, each, labels) for each in operation.branches]
         return lax.switch(operation.inputs[0].array, branches)
-    results = _apply(operation, [value.array for value in operation.inputs])
-    # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower.
-    return [_marked(results[0], 0)] if is_arithmetic(operation) else results
+    arrays = [value.array for value in operation.inputs]
+    if operation.name == "dot_general" and all(np.ndim(each) == 2 for each in arrays):
+        return [_product(operation, *arrays)]
+    if is_arithmetic(operation):
+        # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower.
+        arrays = [_marked(each, 0) if np.ndim(each) > 1 else each for each in arrays]
+    return _apply(operation, arrays)
+
+
+def _product(operation: Operation, first: Array, second: Array) -> Array:
+    """Only that of two untransposed matrices is quick. The small one is transposed beforehand."""
+    contracted, batched = operation.params["dimension_numbers"]
+    if contracted == ((1,), (0,)) and not batched[0]:
+        first = _marked(first, 0) if first.size < second.size else first
+    elif contracted == ((0,), (0,)) and not batched[0] and second.size < first.size:
+        options = {key: operation.params[key] for key in ("precision", "preferred_element_type")}
+        return lax.dot(_marked(second.T, 0), first, **options).T
+    return _apply(operation, [first, second])[0]
 
 
 def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
@@ -109,7 +124,8 @@ def _marked(array: Any, label: int) -> Any:
     return lax.reduce_precision(array, limits.nexp + label, limits.nmant)
 
 
-def _together(arrays: list[Array]) -> Sequence[Array]:
+@jax.custom_jvp
+def _together(arrays: list[Array]) -> list[Array]:
     zeros = [np.array(-0.0).astype(each.dtype) for each in arrays]
     widths = [(1, 0, 0)] + [(0, 0, 0)] * arrays[0].ndim
     stacks = [
@@ -119,11 +135,14 @@ def _together(arrays: list[Array]) -> Sequence[Array]:
     def add(first: list[Array], second: list[Array]) -> list[Array]:
         return [a | b if a.dtype == bool else a + b for a, b in zip(first, second, strict=True)]
 
-    return lax.reduce(stacks, zeros, add, [0])
+    return list(lax.reduce(stacks, zeros, add, [0]))
+
+
+_together.defjvp(lambda primals, tangents: (_together(*primals), *tangents))
 
 
 def _apart(compute: Callable[[], list[Array]], values: list[Value]) -> list[Array]:
     """XLA cannot fuse across a conditional, whose predicate here is true but hidden."""
-    shapes = [value.source.equation.outvars[0].aval for value in values if value.source]
+    shapes = [value.source.result_types[0] for value in values if value.source]
     always = lax.optimization_barrier(jnp.array(True))
     return lax.cond(always, compute, lambda: [jnp.zeros(each.shape, each.dtype) for each in shapes])

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jax.extend.core import Literal
 
 from .graph import Graph, Operation, Value
@@ -29,7 +28,7 @@ _COPIES = _names("concatenate pad")
 # So many operations cost less than a trip to memory.
 _CHEAP = 8
 # XLA refuses to fuse a value that is read under more than 15 indices.
-_MOST_RESULTS = 14
+_MOST_RESULTS = 15
 
 # By value, the first pass that has it entry by entry, and the first that has all of it.
 _Timing = dict[Value, tuple[int, int]]
@@ -60,6 +59,7 @@ def plan(graph: Graph) -> list[Pass]:
     operations = graph.operations
     copied = {each.outputs[0] for each in operations if _is_on_fields(each, _COPIES)}
     written, optional = _leaving(graph)
+    written |= _cut_from_loops(operations)
     timing = _timing(operations, written | copied)
     written |= _transposed_twice(operations, timing)
     # A cheap value that goes to memory anyway takes any kernel that there is.
@@ -84,11 +84,7 @@ def plan(graph: Graph) -> list[Pass]:
 
 
 def _is_on_fields(operation: Operation | None, names: frozenset[str]) -> bool:
-    """A field has an axis of nodes before the grid's. One kernel cannot mix two precisions."""
-    if operation is None or operation.name not in names:
-        return False
-    result = operation.equation.outvars[0].aval
-    return result.ndim > 1 and result.dtype in (bool, jnp.result_type(float))
+    return operation is not None and operation.on_fields and operation.name in names
 
 
 def _in_place(operation: Operation, value: Value) -> bool:
@@ -117,6 +113,21 @@ def _leaving(graph: Graph) -> tuple[set[Value], set[Value]]:
         # XLA updates a loop's state in place only if it has a kernel to itself.
         leaves(value, whole=False)
     return written, optional
+
+
+def _cut_from_loops(operations: list[Operation]) -> set[Value]:
+    """A loop's slices that a stencil reads. With a moving origin, it would not be vectorised."""
+
+    def moves(value: Value) -> bool:
+        source = value.source
+        return source is not None and (
+            source.name == "dynamic_slice"
+            or (is_view(source) and source.name != "slice" and moves(source.inputs[0]))
+        )
+
+    read = (each.inputs[0] for each in operations if each.name == "slice")
+    own = {value for each in operations if is_view(each) for value in each.outputs}
+    return {value for value in read if value in own and moves(value)}
 
 
 def _timing(operations: list[Operation], stored: set[Value]) -> _Timing:

@@ -66,7 +66,7 @@ def _rates(
     )
     cells = stencil(padded, 5)
     slope = _slopes(law, cells, law.steepness(trim(padded, 1), 2))
-    low, high, halfway = _halfway(law, *cells[1:-1], slope, step, line.spacing)
+    low, high, halfway = _halfway(law, cells[1:-1], slope, step, line.spacing)
     flux, force = face_rates(
         section, line, type(law).riemann_flux, (high[..., :-1], low[..., 1:]), time
     )
@@ -82,16 +82,11 @@ def _slopes(law: AbstractLaw, cells: list[Fields], theta: Array | float) -> Fiel
 
 
 def _halfway(
-    law: AbstractLaw,
-    below: Fields,
-    cells: Fields,
-    above: Fields,
-    slope: Fields,
-    step: Step,
-    spacing: Number,
+    law: AbstractLaw, row: list[Fields], slope: Fields, step: Step, spacing: Number
 ) -> tuple[Fields, Fields, Fields | None]:
     """Half a step ahead, the primitive state at each cell's edges, and for a source its middle."""
-    middle = cells - law.transport(cells, slope).scaled(step.dt / spacing / 2)
+    below, cells, above = row
+    middle = cells - step.dt / spacing / 2 * law.transport(cells, slope)
     if law.has_source:
         middle += step.dt / 2 * law.source(cells, step.time)
     middle = law.braked(middle, step.dt / 2)

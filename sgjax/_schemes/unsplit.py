@@ -61,7 +61,7 @@ def conservative_step(
         before = trim(survey.work, MOST_GHOSTS - 1)
         return Stepped(sweep.at_nodes(step, survey.state, before, flux, source))
     start = survey.state if source is None else survey.state + dt * source.map(space.project)
-    state = start - difference(flux).map(space.project).scaled(dt / sweep.line.spacing)
+    state = start - dt / sweep.line.spacing * difference(flux.map(space.project))
     return keep_means_admissible(sweep, survey, time, dt, start, lambda: flux, state)
 
 

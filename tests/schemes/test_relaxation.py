@@ -54,7 +54,9 @@ def parabola(force, speed):
 def test_the_galerkin_jacobian_is_symmetric():
     inputs = read_inputs(hill, Z | {"speed": 1.0, "force": 1.0, "height": 1.0})
     grid = Grid.on(PLANE, (1, 1))
-    system = System(inputs.bind(hill), inputs, sg.Galerkin(5).ensemble(inputs).space(0, 1), grid)
+    system = System(
+        inputs.bind(hill), inputs, sg.Galerkin(5).ensemble(inputs).space(jnp.arange(1)), grid
+    )
     modes = Fields(*np.random.default_rng(0).normal(size=(2, 6, 1, 1)))
     projected = jax.jit(jax.jacfwd(lambda each: projected_hamiltonian(system, each, grid.centres)))
     for jacobian in projected(modes):
@@ -89,8 +91,7 @@ def test_statistics_in_two_dimensions():
     np.testing.assert_allclose(solution.mean(lambda s: jnp.hypot(s["u_x"], s["u_y"])), 1)
     assert solution.covariance("u", "u_x").shape == (2, 5, 7, 4, 6)
     assert "from x = 0 to 1 and from y = -1 to 1" in str(solution.resolution("u"))
-    with pytest.raises(ValueError, match="pcolormesh"):
-        sg.plot.band(solution, "u")
+    assert len(sg.plot.band(solution, "u").lines[0].get_xdata()) == 5
 
 
 @pytest.mark.parametrize(
