@@ -30,7 +30,9 @@ from ._schemes.relaxation import Relaxation
 from ._schemes.roe import Roe
 from ._schemes.splitting import Splitting
 from ._solve import solve
+from ._tables.columns import read_columns
 from ._time.status import SolveError
+from ._version import VERSION as __version__  # noqa: F401
 from .cases import Case
 
 __all__ = [
@@ -76,5 +78,6 @@ __all__ = [
     "cases",
     "exact",
     "plot",
+    "read_columns",
     "solve",
 ]

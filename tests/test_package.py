@@ -7,13 +7,14 @@ import sgjax
 
 PACKAGE = Path(sgjax.__file__).parent
 LAYERS = [
-    {"_checks", "_numerics", "_fusion"},
+    {"_checks", "_numerics", "_fusion", "_tables", "_devices", "_atomic", "_version"},
     {"_inputs", "_equations", "exact"},
     {"_chaos", "_mesh"},
     {"_methods", "_schemes", "_time"},
-    {"_results"},
-    {"_solve", "_setup", "_run", "_memory", "_outline", "_outputs", "_records", "_failure"},
-    {"_cli", "cases", "plot"},
+    {"_results", "_files"},
+    {"_solve", "_setup", "_run", "_memory", "_outline", "_outputs", "_records", "_failure"}
+    | {"_batches", "_continuation"},
+    {"_cli", "cases", "plot", "_studies"},
     {"__init__"},
 ]
 
@@ -32,7 +33,8 @@ def test_imports_run_downward():
 def test_importing_sets_nothing_and_loads_nothing_heavy():
     code = (
         "import sys, jax, sgjax; "
-        "print(jax.config.jax_enable_x64, {'matplotlib', 'typer', 'scipy'} & set(sys.modules))"
+        "heavy = {'matplotlib', 'typer', 'scipy', 'optax', 'xarray', 'openpyxl'}; "
+        "print(jax.config.jax_enable_x64, heavy & set(sys.modules))"
     )
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -1,6 +1,7 @@
 """A distribution given by samples."""
 
-from typing import final
+import os
+from typing import Any, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +9,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._checks import Condition, array_module, as_floats, finite
+from .._tables.columns import read_columns
 from .axes import Axis, discrete_axis
 from .base import AbstractDistribution
 from .rules import Rule, normalised
@@ -34,6 +36,19 @@ class Empirical(AbstractDistribution):
                 f"{self.samples.shape}. Give each column as an input of its own, or correlated "
                 "ones as MultivariateNormal."
             )
+
+    @staticmethod
+    def from_file(
+        path: str | os.PathLike[str], column: str | int | None = None, **options: Any
+    ) -> "Empirical":
+        """From a column of a table, by default its only one. The options are `read_columns`'s."""
+        samples, *others = read_columns(path, *([] if column is None else [column]), **options)
+        if others:
+            raise ValueError(
+                f"{os.fspath(path)} has {1 + len(others)} columns of numbers. "
+                "Name one with column=."
+            )
+        return Empirical(samples)
 
     def conditions(self) -> list[Condition]:
         return [finite("Each of Empirical's samples", self.samples)]
