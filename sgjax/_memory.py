@@ -20,18 +20,20 @@ def plan_batches(
     outputs: int,
     records: Records,
     max_bytes: float,
+    on_cpu: bool,
+    keeps_state: bool,
 ) -> int:
     """How many blocks run at once, if the run fits in memory."""
     enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
     cells = math.prod(shape)
     blocks, nodes, modes, tables = extent = method.extent(inputs)
-    at_once = method.blocks_at_once(extent, cells)
+    at_once = method.blocks_at_once(extent, cells, on_cpu)
     working = at_once * scheme.working_numbers(nodes, modes, cells, outline.conserved)
     fields, stored = (
         len(outline.fields) + len(records.peaks),
         nodes if scheme.keeps_values(outline.kind) else modes,
     )
-    results = fields * outputs * blocks * stored * cells
+    results = (fields * outputs + outline.conserved * keeps_state) * blocks * stored * cells
     if gauges := records.gauges:
         results += 3 * fields * gauges.times.size * blocks * nodes * len(gauges.points)
     values = 2 * blocks * nodes * (len(inputs.germs) + 1)

@@ -24,14 +24,14 @@ class Outputs(NamedTuple):
     system: System
     recorder: Recorder | None
 
-    def observer(self) -> Observer:
+    def observer(self, earlier_peaks: Named) -> Observer:
         recorder = self.recorder
         if recorder is None:
             return Observer(self._on_grid)
         at_nodes = partial(self.system.by_element, _fields_at_nodes)
         return Observer(
             self._on_grid,
-            lambda survey: recorder.start(at_nodes(survey.values)),
+            lambda survey, time: recorder.start(at_nodes(survey.values), earlier_peaks, time),
             lambda record, survey, time: recorder.update(record, at_nodes(survey.values), time),
         )
 
@@ -49,15 +49,19 @@ class Outputs(NamedTuple):
 
     def noise(self) -> dict[str, Float[Array, "*grid"]]:
         noise = lax.stop_gradient(self.system.by_element(_truncation_noise))
-        return jax.tree.map(lambda each: self._flat(each).max(axis=0), noise)
+        return jax.tree.map(lambda each: self.flat(each).max(axis=0), noise)
+
+    def flat(self, field: Array) -> Array:
+        return field.reshape(-1, *field.shape[self.system.grid.axes[0] :])
+
+    def by_element(self, field: Array) -> Array:
+        """The inverse of `flat`."""
+        return field.reshape(*self.system.space.nodes.weights.shape[:-1], -1, *field.shape[1:])
 
     def _on_grid(self, survey: Survey, record: Record | None) -> Named:
         peaks = {} if record is None else record.peaks
         fields = self.system.by_element(_stored_fields, survey.state, survey.values, peaks)
-        return self._linked(jax.tree.map(self._flat, fields))
-
-    def _flat(self, field: Array) -> Array:
-        return field.reshape(-1, *field.shape[self.system.grid.axes[0] :])
+        return self._linked(jax.tree.map(self.flat, fields))
 
     def _linked(self, fields: Named) -> Named:
         """Through a zero, a failed run's NaN reaches the gradient of an input it had yet to use."""

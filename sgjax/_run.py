@@ -1,6 +1,5 @@
-"""From the nodes to a `Solution`, one batch of blocks at a time."""
+"""From the nodes to a `Solution`."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,137 +8,165 @@ import equinox as eqx
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from ._chaos.ensembles import Index
+from ._batches import Outcome, in_batches
+from ._chaos.ensembles import Blocks, take_blocks
+from ._continuation import restart_of, state_of, with_earlier_outputs
+from ._devices import Placement
+from ._equations.fields import Fields
 from ._equations.problem import build
 from ._mesh.layout import field_places
+from ._methods.base import AbstractMethod
 from ._outputs import Outputs
 from ._records import Records
 from ._results.places import Places
+from ._results.restart import Restart
 from ._results.solution import Solution
 from ._schemes.base import AbstractScheme
 from ._schemes.system import System
-from ._setup import Start
-from ._time.loop import Batch, Control, march
-from ._time.recording import Recorder, peak_name
-from ._time.status import Status
+from ._setup import Setup
+from ._time.loop import Batch, Control, Moment, march
+from ._time.recording import Named, Recorder, peak_name
 
 
-class _Outcome(NamedTuple):
-    # On the grid, and at the gauges.
-    fields: tuple[
-        dict[str, Float[Array, "time dof *grid"]], dict[str, Float[Array, "time dof point"]]
-    ]
-    steps: Int[Array, ""]
-    status: Status
-    noise: dict[str, Float[Array, "*grid"]]
+class Plan(NamedTuple):
+    """How a run is carried out."""
+
+    method: AbstractMethod
+    scheme: AbstractScheme
+    control: Control
+    records: Records
+    placement: Placement
+    # How many blocks run together.
+    at_once: int
+    # Whether a later run could not take its state from the last output.
+    keeps_state: bool
+
+
+class _ByBlock(NamedTuple):
+    on_grid: dict[str, Float[Array, "time dof *grid"]]
+    at_gauges: dict[str, Float[Array, "time dof point"]]
+    # Where the run ended, each with a first axis of one.
+    time: Array
+    steps: Array
+    state: Named | None
 
 
 @eqx.filter_jit
 def run_nodes(
-    start: Start,
-    scheme: AbstractScheme,
-    control: Control,
-    times: Float[Array, "*time"],
-    records: Records,
-    at_once: int,
+    setup: Setup, plan: Plan, times: Float[Array, "*time"], earlier: Solution | None
 ) -> Solution:
-    ensemble = start.ensemble
-    problem = build(start.model, ensemble.nodes.first())
+    ensemble, scheme, records = setup.ensemble, plan.scheme, plan.records
+    problem = build(setup.model, ensemble.nodes.first())
     if scheme.keeps_values(type(problem.equation)):
         ensemble = ensemble.keeping_values()
-        start = start._replace(ensemble=ensemble, dense=None)
+        setup = setup._replace(ensemble=ensemble, dense=None)
     marched = (
-        start._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else start
+        setup._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else setup
     )
-    places = records.with_peaks(Places(field_places(problem, start.grid), problem.axis_names))
+    places = records.with_peaks(Places(field_places(problem, setup.grid), problem.axis_names))
     recorder = records.recorder(places, times.ravel()[-1])
-    run_batch = partial(_run_batch, marched, scheme, control, times.ravel(), recorder, at_once)
-    if at_once == ensemble.blocks:
-        fields, steps, status, noise = run_batch(0, Batch())
+    # The devices share each batch, unless there are enough to give them one each.
+    alone = Placement(plan.placement.on_cpu)
+    by_batch = (
+        ensemble.blocks > plan.at_once * (plan.placement.size - 1)
+        and plan.at_once < ensemble.blocks
+    )
+    within, between = (alone, plan.placement) if by_batch else (plan.placement, alone)
+    inner = plan._replace(placement=within.for_blocks(plan.at_once))
+    run_batch = partial(_run_batch, marched, inner, times.ravel(), recorder, earlier)
+    if plan.at_once == ensemble.blocks:
+        found, counts, status, noise = run_batch(None, Batch())
     else:
-        fields, steps, status, noise = _in_batches(
-            run_batch, ensemble.blocks, at_once, Status.blank(len(start.grid.lines))
+        sizes = ensemble.blocks, plan.at_once, len(setup.grid.lines)
+        found, counts, status, noise = in_batches(
+            run_batch, *sizes, between, plan.control.autodiff == "reverse"
         )
-    if control.autodiff == "forward":
+    if plan.control.autodiff == "forward":
         advice = 'grad and vjp need solve(..., autodiff="reverse"), the default.'
-        fields = eqxi.nondifferentiable_backward(fields, msg=advice)
+        found = eqxi.nondifferentiable_backward(found, msg=advice)
+    if earlier is not None:
+        before = restart_of(earlier)
+        counts += jnp.array([before.limited, before.inadmissible], int)
+        status = status.after(earlier.status, before.limited, before.inadmissible)
 
-    def solution(times: Array, fields: dict[str, Array], places: Places, noise: dict) -> Solution:
+    def solution(times: Array, fields: Named, places: Places, noise: dict) -> Solution:
         fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
-        bounds = start.bounds | {
-            peak_name(k): v for k, v in start.bounds.items() if k in records.peaks
+        bounds = setup.bounds | {
+            peak_name(k): v for k, v in setup.bounds.items() if k in records.peaks
         }
         positive = problem.equation.positive_fields
         positive += tuple(map(peak_name, positive))
-        return Solution(times, steps, status, ensemble, places, fields, noise, bounds, positive)
-
-    whole = solution(times, fields[0], places, noise)
-    if records.gauges is None:
-        return whole
-    points = Places(dict.fromkeys(fields[1], records.gauges.coordinates()), places.axis_names, True)
-    return replace(whole, _gauges=solution(records.gauges.times, fields[1], points, {}))
-
-
-def _in_batches(
-    run_batch: Callable[[Index, Batch], _Outcome], blocks: int, at_once: int, blank: Status
-) -> _Outcome:
-    """Each batch writes into the one result. The last overlaps its neighbour, to be as large."""
-    count = -(-blocks // at_once)
-
-    # Reverse mode recomputes a batch, so that it holds the states of only one.
-    @jax.jit
-    @jax.checkpoint
-    def numbered(number: Array, horizon: Array) -> _Outcome:
-        return run_batch(first_of(number), Batch(number, count, horizon))
-
-    def first_of(number: Array) -> Array:
-        return jnp.minimum(number * at_once, blocks - at_once)
-
-    def horizon(status: Status) -> Array:
-        return jnp.where(status.ok, jnp.inf, status.time)
-
-    def add_batch(whole: _Outcome, number: Array) -> tuple[_Outcome, None]:
-        part = numbered(number, horizon(whole.status))
-        write = partial(
-            lax.dynamic_update_slice_in_dim, start_index=first_of(number) * dofs, axis=1
+        return Solution(
+            times, found.steps.max(), status, ensemble, places, fields, noise, bounds, positive
         )
-        fields = jax.tree.map(write, whole.fields, part.fields)
-        steps, noise = jax.tree.map(
-            jnp.maximum, (whole.steps, whole.noise), (part.steps, part.noise)
+
+    time, steps, state = jax.tree.map(lambda each: each[0], (found.time, found.steps, found.state))
+    restart = Restart(
+        time, steps, counts[0], counts[1], state, _with_plain_keys(plan.method), scheme
+    )
+    whole = replace(solution(times, found.on_grid, places, noise), _restart=restart)
+    if records.gauges is not None:
+        points = dict.fromkeys(found.at_gauges, records.gauges.coordinates())
+        series = solution(
+            records.gauges.times, found.at_gauges, Places(points, places.axis_names, True), {}
         )
-        return _Outcome(fields, steps, whole.status.merged(part.status), noise), None
-
-    def room_for(part: Array) -> Array:
-        return jnp.zeros((len(part), blocks * dofs, *part.shape[2:]), part.dtype)
-
-    numbers = jnp.arange(count)
-    shapes = numbered.eval_shape(numbers[0], horizon(blank))
-    dofs = jax.tree.leaves(shapes.fields)[0].shape[1] // at_once
-    steps, noise = jax.tree.map(jnp.zeros_like, (shapes.steps, shapes.noise))
-    empty = _Outcome(jax.tree.map(room_for, shapes.fields), steps, blank, noise)
-    return lax.scan(add_batch, empty, numbers)[0]
+        whole = replace(whole, _gauges=series)
+    if earlier is not None:
+        whole = with_earlier_outputs(whole, earlier, records)
+    return plan.placement.gathered(whole)
 
 
 def _run_batch(
-    start: Start,
-    scheme: AbstractScheme,
-    control: Control,
+    setup: Setup,
+    plan: Plan,
     times: Float[Array, " time"],
     recorder: Recorder | None,
-    blocks: int,
-    first: Index,
+    earlier: Solution | None,
+    blocks: Blocks,
     batch: Batch,
-) -> _Outcome:
-    model, grid = start.model, start.grid
-    space = start.ensemble.space(first, blocks)
-    system = System(model, start.ensemble.inputs, space, grid, start.uncoupled)
-    dense = system if start.dense is None else system.on(start.dense.space(first, blocks))
-    state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
-    outputs, stepper = Outputs(system, recorder), scheme.stepper(system)
-    fields, record, steps, status = march(
-        stepper, control, batch, state, start.valid, times, grid.centres, outputs.observer()
+) -> Outcome:
+    ensemble, grid = setup.ensemble, setup.grid
+    system = System(
+        setup.model, ensemble.inputs, ensemble.space(blocks), grid, setup.uncoupled, plan.placement
     )
-    return _Outcome((fields, outputs.series(record, status)), steps, status, outputs.noise())
+    outputs, stepper = Outputs(system, recorder), plan.scheme.stepper(system)
+    names, peaks = system.any_problem().equation.state_names(len(grid.lines)), {}
+    if earlier is None:
+        dense = system if setup.dense is None else system.on(setup.dense.space(blocks))
+        state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
+        begin = Moment(state, jnp.zeros((), times.dtype), jnp.zeros((), int))
+    else:
+        restart = restart_of(earlier)
+        clock = restart.time.astype(float), restart.steps.astype(int)
+        (time, steps), fields = take_blocks((clock, state_of(earlier)), blocks, ensemble.blocks)
+        fields = jax.tree.map(outputs.by_element, fields)
+        peaks = {name: fields[name] for name in map(peak_name, plan.records.peaks)}
+        begin = Moment(Fields(*(fields[name] for name in names)), time[0], steps[0])
+    on_grid, end, record, counts, status = march(
+        stepper,
+        plan.control,
+        batch,
+        begin,
+        setup.valid,
+        times,
+        grid.centres,
+        outputs.observer(peaks),
+    )
+    kept = dict(zip(names, end.state, strict=True)) | (record.peaks if record else {})
+    kept = jax.tree.map(lambda each: outputs.flat(each)[None], kept) if plan.keeps_state else None
+    clock = (jnp.full((1, plan.at_once), each) for each in (end.time, end.steps))
+    found = _ByBlock(on_grid, outputs.series(record, status), *clock, state=kept)
+    return Outcome(found, counts, status, outputs.noise())
+
+
+def _with_plain_keys(method: AbstractMethod) -> AbstractMethod:
+    """Every leaf of a solution is then an array of numbers."""
+
+    def plain(leaf: Array) -> Array:
+        return (
+            jax.random.key_data(leaf) if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key) else leaf
+        )
+
+    return jax.tree.map(plain, method)

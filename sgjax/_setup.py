@@ -36,7 +36,7 @@ _INFLOW_SAMPLES = 65
 Inspect = Callable[[Problem, Grid, Fields], Inspection]
 
 
-class Start(NamedTuple):
+class Setup(NamedTuple):
     model: BoundModel
     ensemble: AbstractEnsemble
     # One with more nodes for projecting the initial data, if they need it.
@@ -60,7 +60,7 @@ def set_up(
     inspect: Inspect,
     end: Float[Array, ""],
     gauges: Gauges | None,
-) -> Start:
+) -> Setup:
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
     nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
     extents = shared_domain(bound, nodes.first())
@@ -87,7 +87,7 @@ def set_up(
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
     bounds = jax.tree.map(_certain_bounds, seen.ranges)
     valid = all_hold(findings)
-    return Start(bound, ensemble, dense, grid, bends, bounds, without_gradient(findings), valid)
+    return Setup(bound, ensemble, dense, grid, bends, bounds, without_gradient(findings), valid)
 
 
 class _Seen(NamedTuple):

@@ -16,6 +16,8 @@ from ._checks import (
     read_cells,
     read_times,
 )
+from ._continuation import check_fit, judged, restart_of
+from ._devices import Devices, read_devices
 from ._equations.problem import Model, explain_tracing_errors
 from ._failure import report
 from ._inputs.findings import raise_for
@@ -27,7 +29,7 @@ from ._outline import outline_of
 from ._records import read_records
 from ._results.gauges import Gauges
 from ._results.solution import Solution
-from ._run import run_nodes
+from ._run import Plan, run_nodes
 from ._schemes.base import MOST_GHOSTS, AbstractScheme
 from ._schemes.choice import choose_scheme
 from ._setup import set_up
@@ -42,15 +44,17 @@ def solve(
     cells: int | Sequence[int],
     method: AbstractMethod | None = None,
     scheme: AbstractScheme | None = None,
+    start: Solution | None = None,
     gauges: Gauges | None = None,
     peaks: str | Sequence[str] = (),
     autodiff: Autodiff = "reverse",
     max_steps: int = 100_000,
     throw: bool = True,
     progress: bool = False,
+    devices: Devices = None,
     max_bytes: float = MAX_BYTES,
 ) -> Solution:
-    """Carry uncertain inputs through a problem, from t = 0 to each of `times`.
+    """Carry uncertain inputs through a problem, from t = 0 or from `start` to each of `times`.
 
     Args:
         model: A pure function from the inputs, by name, to a `Problem`. Compiled code is kept
@@ -61,6 +65,8 @@ def solve(
         cells: The number of cells, along every axis or along each.
         method: The treatment of randomness; `Galerkin()` by default.
         scheme: The discretisation; by default the best one for the equation.
+        start: A solution to go on from, whose method and scheme are then the defaults. `times`
+            still count from 0. Those that it has passed must be among its own, and are copied.
         gauges: Points at which to record time series, for `Solution.gauges`.
         peaks: Fields whose greatest value so far is kept, at every step. "depth" gives the result
             the field "peak_depth".
@@ -69,12 +75,17 @@ def solve(
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
         progress: Whether to draw a progress bar on standard error. Under `grad` it also
             follows the backward pass.
+        devices: A list such as `jax.devices()`, or a count, to share the run among: by nodes,
+            samples or elements, or if those are fewer than the devices, by parts of the grid.
         max_bytes: A run estimated to need more memory than this is refused.
 
     Raises:
         ValueError, TypeError: For a bad argument, before the time loop compiles.
         SolveError: For a run that fails. Under `jit`, JAX wraps it in its own runtime error.
     """
+    if start is not None:
+        restart = restart_of(start)
+        method, scheme = method or restart.method, scheme or restart.scheme
     method = Galerkin() if method is None else method
     check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
     check_known(autodiff, ("reverse", "forward"), "autodiff")
@@ -89,21 +100,28 @@ def solve(
     cells = read_cells(cells, outline.axes, least=MOST_GHOSTS)
     most_steps = np.iinfo(jnp.result_type(int))
     steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
+    placement, keeps_state = read_devices(devices), not throw or isinstance(method, Galerkin)
+    sizes = outline, cells, output_times.size, records
     at_once = plan_batches(
-        sorted_inputs, method, scheme, outline, cells, output_times.size, records, max_bytes
+        sorted_inputs, method, scheme, *sizes, max_bytes, placement.on_cpu, keeps_state
     )
     enforce(method.conditions(sorted_inputs))
+    if start is not None:
+        check_fit(start, sorted_inputs, method, scheme, outline, cells, records)
 
     with explain_tracing_errors():
-        start = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect, end, gauges)
-    raise_for(start.findings, start.valid)
+        ready = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect, end, gauges)
+    if start is not None:
+        ready = judged(ready, start, output_times, records)
+    raise_for(ready.findings, ready.valid)
     control = Control(
         scheme.courant_number(outline.axes), scheme.dt, steps, autodiff, bool(progress)
     )
+    plan = Plan(method, scheme, control, records, placement, at_once, keeps_state)
     try:
-        solution = run_nodes(start, scheme, control, output_times, records, at_once)
+        solution = run_nodes(ready, plan, output_times, start)
     except TypeError as error:
         if "forward-mode autodiff" not in str(error):
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
-    return report(solution, start.findings, bool(throw))
+    return report(solution, ready.findings, bool(throw))

@@ -1,7 +1,7 @@
 """Ensembles: all of a method's nodes, and what the values stored for them say about a quantity.
 
 An ensemble consists of blocks that never exchange values: a Galerkin element, or any other
-method's node. The time loop takes a run of blocks at once, as a space. A stored quantity's first
+method's node. The time loop takes a batch of blocks at once, as a space. A stored quantity's first
 axis, `dof`, runs over the blocks, and within each over what it stores.
 """
 
@@ -15,7 +15,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from .._inputs.axes import Axis
@@ -25,7 +24,8 @@ from .._numerics import contract, root
 from .basis import Basis, Local
 from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
 
-Index = Int[Array, ""] | int
+# The numbers of some blocks, or None for all.
+Blocks = Int[Array, " block"] | None
 Tree = TypeVar("Tree")
 
 
@@ -37,9 +37,8 @@ class AbstractEnsemble(eqx.Module):
     def blocks(self) -> int:
         return len(self.nodes.weights)
 
-    def space(self, first: Index, count: int) -> AbstractSpace:
-        """The space of `count` consecutive blocks."""
-        return NodalSpace(_slice(self.nodes, first, count))
+    def space(self, blocks: Blocks) -> AbstractSpace:
+        return NodalSpace(take_blocks(self.nodes, blocks, self.blocks))
 
     def with_gauss_points(self) -> "AbstractEnsemble":
         """The same, with spaces that also offer the Gauss rule of degree + 1 points."""
@@ -99,9 +98,9 @@ class ModalEnsemble(AbstractPolynomials):
     def blocks(self) -> int:
         return len(self.matrices)
 
-    def space(self, first: Index, count: int) -> ModalSpace:
-        elements = _slice(self._elements(), first, count)
-        return elements if count > 1 else jax.tree.map(lambda leaf: leaf[0], elements)
+    def space(self, blocks: Blocks) -> ModalSpace:
+        elements = take_blocks(self._elements(), blocks, self.blocks)
+        return elements if len(elements.basis) > 1 else jax.tree.map(lambda leaf: leaf[0], elements)
 
     def with_gauss_points(self) -> "ModalEnsemble":
         counts = [degree + 1 for degree in self.basis.degrees]
@@ -158,8 +157,8 @@ class ProjectedEnsemble(AbstractPolynomials):
     def blocks(self) -> int:
         return self.modal.blocks
 
-    def space(self, first: Index, count: int) -> NodalSpace:
-        space, (_, nodes, modes) = self.modal.space(first, count), self.modal.matrices.shape
+    def space(self, blocks: Blocks) -> NodalSpace:
+        space, (_, nodes, modes) = self.modal.space(blocks), self.modal.matrices.shape
         return NodalSpace(space.nodes, space if nodes > modes else None)
 
     def local(self, stored: Stored) -> Local:
@@ -230,5 +229,11 @@ def grid_nodes(inputs: Inputs, axes: tuple[Axis, ...]) -> Nodes:
     return inputs.tensor_nodes([Rule(axis.germs, axis.rule.weights) for axis in axes])
 
 
-def _slice(tree: Tree, first: Index, count: int) -> Tree:
-    return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, count), tree)
+def take_blocks(tree: Tree, blocks: Blocks, count: int) -> Tree:
+    """From arrays whose first axis runs over `count` blocks, and within each over any entries."""
+
+    def take(array: Array) -> Array:
+        by_block = array.reshape(count, len(array) // count, *array.shape[1:])
+        return by_block[blocks].reshape(-1, *array.shape[1:])
+
+    return tree if blocks is None else jax.tree.map(take, tree)

@@ -14,8 +14,8 @@ from .._inputs.named import Inputs
 Sizes: TypeAlias = int | tuple[tuple[str, int], ...]
 
 # In nodes times cells. Up to the first, all blocks share their time steps. Beyond it they run in
-# batches of the second size, which fit a CPU's cache.
-_MOST_AT_ONCE, BATCH_VALUES = 2**21, 2**15
+# batches, which on a CPU fit its cache.
+_MOST_AT_ONCE, _CPU_BATCH, _GPU_BATCH = 2**21, 2**15, 2**22
 
 
 class Extent(NamedTuple):
@@ -51,15 +51,15 @@ class AbstractMethod(eqx.Module):
         """One with the same storage and more nodes, if data rough in some inputs need that."""
         return None
 
-    def blocks_at_once(self, extent: Extent, cells: int) -> int:
+    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
         if extent.blocks * extent.nodes * cells <= _MOST_AT_ONCE:
             return extent.blocks
-        return even_batch(extent.blocks, BATCH_VALUES // (extent.nodes * cells))
+        return even_batch(extent.blocks, extent.nodes * cells, on_cpu)
 
 
-def even_batch(blocks: int, most: int) -> int:
-    """The size of equal batches that cover the blocks, with the least overlap."""
-    batches = -(-blocks // max(most, 1))
+def even_batch(blocks: int, values_in_each: int, on_cpu: bool) -> int:
+    """The size of equal batches that cover the blocks, with the fewest to spare."""
+    batches = -(-blocks // max((_CPU_BATCH if on_cpu else _GPU_BATCH) // values_in_each, 1))
     return -(-blocks // batches)
 
 

@@ -14,7 +14,7 @@ from .._chaos.ensembles import SampleEnsemble
 from .._checks import Condition, as_count, as_key
 from .._inputs.named import Inputs
 from .._numerics import precision
-from .base import BATCH_VALUES, AbstractMethod, Extent, even_batch
+from .base import AbstractMethod, Extent, even_batch
 
 # Independent scramblings, whose spread gives the standard error.
 _REPLICATES = 8
@@ -42,8 +42,8 @@ class AbstractSampling(AbstractMethod):
     def cheaper(self) -> str:
         return "Every sample's fields are kept, so take fewer samples or output times"
 
-    def blocks_at_once(self, extent: Extent, cells: int) -> int:
-        return even_batch(extent.blocks, BATCH_VALUES // cells)
+    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
+        return even_batch(extent.blocks, cells, on_cpu)
 
 
 @final

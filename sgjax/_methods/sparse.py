@@ -67,7 +67,7 @@ class SparseCollocation(AbstractMethod):
     def cheaper(self) -> str:
         return "Take a lower level, or for very many inputs QuasiMonteCarlo(1024, key)"
 
-    def blocks_at_once(self, extent: Extent, cells: int) -> int:
+    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
         # Large weights of both signs would magnify the differences between batches' time steps.
         return extent.blocks
 

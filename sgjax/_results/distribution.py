@@ -1,4 +1,4 @@
-"""Quantiles and probabilities, from equally likely values of a quantity."""
+"""Quantiles, tail means and probabilities, from equally likely values of a quantity."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractPolynomials
-from .._numerics import divide
+from .._numerics import contract, divide
 from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered, smoothness
 
@@ -27,23 +27,35 @@ def quantile(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Flo
     return _summarise(quantity, samples, of)
 
 
+def tail_mean(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Float[Array, "..."]:
+    def of(values: Values) -> Array:
+        # How much of each value's share of the probability lies above q.
+        ranks, ordered = jnp.arange(len(values), dtype=float), jnp.sort(values, stable=False)
+        shares = jnp.clip(ranks + 1 - q[..., None] * len(values), 0, 1)
+        found = ordered[-1] + contract(shares, ordered - ordered[-1]) / shares.sum(axis=-1)
+        return jnp.where((q >= 0) & (q < 1), found, jnp.nan)
+
+    return _summarise(quantity, samples, of)
+
+
 def probability(
-    quantity: Quantity, above: Array, below: Array, samples: int
+    quantity: Quantity, above: Array, below: Array, smoothing: Array | None, samples: int
 ) -> Float[Array, "..."]:
     def of(values: Values, above: Array, below: Array) -> Array:
         counted = jnp.mean(((values > above) & (values < below)).astype(float))
         # A count has no slope. That of a kernel estimate stands in, instead of a silent zero.
         spread = jnp.std(lax.stop_gradient(values - values[0]))
         sharpness = divide(2 * len(values) ** (1 / 3), spread, otherwise=0)
+        if smoothing is not None:
+            sharpness = jnp.where(smoothing > 0, 1 / smoothing, jnp.nan)
 
         def past(limit: Array) -> Array:
             bounded = jnp.isfinite(limit)
-            return jnp.where(
-                bounded, sigmoid(sharpness * (values - jnp.where(bounded, limit, 0))), 0
-            )
+            soft = sigmoid(sharpness * (values - jnp.where(bounded, limit, 0)))
+            return jnp.where(bounded, soft, (limit < 0).astype(float))
 
         smooth = jnp.where(above < below, jnp.mean(past(above) - past(below)), 0)
-        result = counted + (smooth - lax.stop_gradient(smooth))
+        result = counted + (smooth - lax.stop_gradient(smooth)) if smoothing is None else smooth
         return jnp.where(jnp.isnan(above) | jnp.isnan(below), jnp.nan, result)
 
     limits = (jnp.broadcast_to(each, quantity.stored.shape[1:]) for each in (above, below))

@@ -68,5 +68,7 @@ def filtered(quantity: Quantity) -> tuple[Basis, Local]:
     if basis.filter is None:
         return basis, local
     heights = np.sum((basis.indices / (np.array(basis.degrees) + 1)) ** 2, axis=1)
-    damping = jnp.tensordot(basis.filter * heights, 1 - smoothness(quantity), axes=0)
+    damping = jnp.tensordot(
+        basis.filter * heights, 1 - smoothness(quantity), axes=0, precision="highest"
+    )
     return basis, local * jnp.exp(-damping.swapaxes(0, 1))

@@ -1,15 +1,17 @@
 """The result of a run, and the questions that it answers."""
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias, TypeVar, final
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from .. import _checks
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._checks import (
     MAX_BYTES,
@@ -22,13 +24,18 @@ from .._checks import (
     enforce,
     not_negative,
 )
+from .._inputs.named import Inputs
 from .._time.status import Status
 from . import distribution, moments, realisations
 from .mapping import Leading, StateFunction
 from .places import Coordinates, Places
 from .quantity import Quantity
 from .resolution import Resolution, resolution
+from .restart import Restart
 from .sobol import SobolIndices, sobol_indices
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 Field: TypeAlias = str | StateFunction
 Result = TypeVar("Result")
@@ -63,6 +70,7 @@ class Solution(eqx.Module):
     _bounds: dict[str, Float[Array, "2"]]
     _positive: tuple[str, ...] = eqx.field(static=True)
     _gauges: "Solution | None" = None
+    _restart: Restart | None = None
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -141,18 +149,35 @@ class Solution(eqx.Module):
         samples = as_count(samples, "samples", least=1)
         return self._statistic(distribution.quantile, field, levels, samples, new_axes=levels.ndim)
 
+    def tail_mean(
+        self, field: Field, q: ArrayLike | Sequence[float], *, samples: int = _SAMPLES
+    ) -> Float[Array, "..."]:
+        """The mean of the values above the quantile q: the conditional value at risk, or CVaR.
+
+        Unlike a quantile it feels the whole tail, and so makes a better objective. For the lower
+        tail, negate the field in a function. Several q and `samples` are as in `quantile`.
+        """
+        levels = as_floats(q, "q")
+        enforce([Condition("q", "at least 0 and below 1", levels, (levels >= 0) & (levels < 1))])
+        samples = as_count(samples, "samples", least=1)
+        return self._statistic(distribution.tail_mean, field, levels, samples, new_axes=levels.ndim)
+
     def probability(
         self,
         field: Field,
         above: ArrayLike | None = None,
         below: ArrayLike | None = None,
         *,
+        smoothing: ArrayLike | None = None,
         samples: int = _SAMPLES,
     ) -> Float[Array, "..."]:
         """The probability that a field is strictly above a limit, or below one, or between two.
 
         A limit is a number, or one for each cell. `samples` is as in `quantile`. The derivative
         is that of a kernel estimate, since a count has none.
+
+        For an objective, give `smoothing`, a width in the field's units. A value then counts as
+        sigmoid(its distance past the limit / smoothing), and the derivative is the result's own.
         """
         if above is None and below is None:
             raise TypeError("probability needs a limit: above=, below= or both.")
@@ -167,7 +192,10 @@ class Solution(eqx.Module):
                     f"but has shape {limit.shape}."
                 )
         samples = as_count(samples, "samples", least=1)
-        return self._leading.map(distribution.probability, [quantity], *limits, samples)
+        if smoothing is not None:
+            smoothing = as_number(smoothing, "smoothing")
+            enforce([_checks.above("smoothing", smoothing, 0)])
+        return self._leading.map(distribution.probability, [quantity], *limits, smoothing, samples)
 
     def sobol(self, field: Field) -> SobolIndices:
         """Each input's share of the variance: `.first[name]` alone, `.total[name]` with others."""
@@ -234,6 +262,18 @@ class Solution(eqx.Module):
         means = self._leading.map(moments.element_means, [quantity])
         return (means[..., :-1] < margin) & (means[..., 1:] > -margin)
 
+    def to_xarray(self) -> "Dataset":
+        """Every field's moments and state, with their coordinates, as `save` writes them."""
+        from .._files.dataset import to_dataset
+
+        return to_dataset(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write NetCDF, for `sgjax.load` or xarray. If that fails, an earlier file stays whole."""
+        from .._files.netcdf import save
+
+        save(self, path)
+
     def _need_polynomials(self, member: str, instead: str = "") -> None:
         if is_sampled(self):
             raise ValueError(
@@ -268,10 +308,30 @@ class Solution(eqx.Module):
         return self._leading.map(statistic, [self._quantity(field)], *arguments, new_axes=new_axes)
 
 
+def check_one_run(solution: Solution, subject: str) -> None:
+    if solution.steps.ndim > 0:
+        raise ValueError(
+            f"{subject} is a batch of runs. Pick one: jax.tree.map(lambda a: a[0], solution)."
+        )
+
+
 def at_output(solution: Solution, index: tuple[int, ...]) -> Solution:
     """The solution at one of its output times."""
     fields = {name: field[index] for name, field in solution._fields.items()}
-    return replace(solution, times=solution.times[index], _fields=fields)
+    return replace(solution, times=solution.times[index], _fields=fields, _restart=None)
+
+
+def cut_out(solution: Solution, field: str, index: tuple[int | slice, ...]) -> Solution:
+    """One field, in some of its cells. Its coordinates stay those of the whole."""
+    fields, noise = (
+        {field: each[field][..., *index]} if field in each else {}
+        for each in (solution._fields, solution._noise)
+    )
+    return replace(solution, _fields=fields, _noise=noise, _restart=None)
+
+
+def inputs_of(solution: Solution) -> Inputs:
+    return solution._ensemble.inputs
 
 
 def field_names(solution: Solution) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """What `solve` asks of a scheme."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array, Bool
@@ -79,17 +80,19 @@ class AbstractScheme(eqx.Module):
         """The scheme on all of a system's elements, which meet only in the time step."""
         prepared = self.pool(system, system.by_element(self.prepare))
 
-        def enter(state: Fields) -> Fields:
+        def converted(way: Literal["enter", "leave"], state: Fields) -> Fields:
             def on(element: System, ready: Any, own: Fields) -> Fields:
-                return self.bind(element, ready).enter(own)
+                return getattr(self.bind(element, ready), way)(own)
 
-            return system.by_element(on, prepared, state)
+            return system.shared_out(system.by_element(on, prepared, state))
 
         def survey(state: Fields, time: Array) -> Survey:
             def on(element: System, ready: Any, own: Fields) -> Survey:
                 return self.bind(element, ready).survey(own, time)
 
-            return system.by_element(on, prepared, state, heavy=self.works_in_survey)
+            return system.by_element(
+                on, prepared, system.shared_out(state), heavy=self.works_in_survey
+            )
 
         def advance(survey: Survey, step: Step) -> Stepped:
             def on(element: System, ready: Any, own: Survey) -> Stepped:
@@ -102,7 +105,8 @@ class AbstractScheme(eqx.Module):
         stirs = problem.equation.has_source_term() or any(
             end.varies for end, *_ in problem.inflows()
         )
-        return Stepper(survey, advance, max(system.grid.shape) * stirs, enter)
+        ways = partial(converted, "enter"), partial(converted, "leave")
+        return Stepper(survey, advance, max(system.grid.shape) * stirs, *ways)
 
 
 def read_step(

@@ -20,6 +20,16 @@ from .relaxation import Relaxation
 from .roe import Roe
 from .splitting import Splitting
 
+SCHEMES = (
+    MusclHancock,
+    CentralUpwind,
+    Splitting,
+    Roe,
+    Relaxation,
+    ImmersedUpwind,
+    HamiltonianPreserving,
+)
+
 
 def choose_scheme(kind: type[AbstractEquation], scheme: AbstractScheme | None) -> AbstractScheme:
     """The user's scheme if it fits, and the best one if they gave none."""

@@ -120,7 +120,11 @@ class AbstractDiscreteGalerkin(AbstractScheme):
             (u, _), _ = ssp_step(euler_step, (survey.work, step.time), min(self.order, self.stages))
             return Stepped(Fields(u))
 
-        return Stepper(survey, advance, enter=lambda s: s.map(rule.evaluate) if diagonal else s)
+        if not diagonal:
+            return Stepper(survey, advance)
+        return Stepper(
+            survey, advance, 0, lambda s: s.map(rule.evaluate), lambda s: s.map(rule.expand)
+        )
 
     def slopes(self, padded: Array, line: Line, axis: int) -> Array:
         """In each cell but the outer two."""

@@ -70,6 +70,7 @@ class AbstractSweeping(AbstractScheme):
             @partial(jax.checkpoint, prevent_cse=False)
             def on_lines(first: Array, own: Fields) -> Result:
                 places = system.grid.lines[1 - axis].centres
+                own = system.placement.shared_out(own, 0) if system.placement.over_space else own
                 return jax.vmap(on_line)(lax.dynamic_slice_in_dim(places, first, len(own[0])), own)
 
             most = system.lines_at_once(system.grid.shape[axis])

@@ -9,6 +9,7 @@ import jax
 from jaxtyping import Array, Bool
 
 from .._chaos.spaces import AbstractSpace
+from .._devices import Placement
 from .._equations.fields import Fields
 from .._equations.problem import Problem, build
 from .._inputs.named import BoundModel, Inputs
@@ -28,6 +29,7 @@ class System(eqx.Module):
     grid: Grid
     # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
     uncoupled: Bool[Array, ""] | None = None
+    placement: Placement = eqx.field(static=True, default=Placement())
 
     @property
     def line(self) -> Line:
@@ -61,12 +63,22 @@ class System(eqx.Module):
         def on(space: AbstractSpace, *own: Any) -> Result:
             return function(self.on(space), *own)
 
-        most_nodes = CACHED_VALUES // self.grid.size if heavy else None
+        # A loop over elements would visit the devices that share them in turn.
+        blocked = heavy and self.placement.on_cpu and self.placement.mesh is None
+        most_nodes = CACHED_VALUES // self.grid.size if blocked else None
         return self.space.by_element(on, most_nodes, *arguments)
 
     def lines_at_once(self, cells: int) -> int | None:
-        """How many lines of so many cells fit the cache."""
+        """How many lines of so many cells fit the cache, or None to take all at once."""
+        if self.placement.over_space or not self.placement.on_cpu:
+            return None
         return max(CACHED_VALUES // (cells * len(self.space.nodes.weights)), 1)
+
+    def shared_out(self, state: Fields) -> Fields:
+        """Among the devices: along x, or else by block."""
+        return self.placement.shared_out(
+            state, self.grid.axes[0] if self.placement.over_space else 0
+        )
 
     def initial_values(self) -> Fields:
         """The initial state at each node."""

@@ -62,10 +62,12 @@ class Stepper(NamedTuple):
     # Of a state at a time.
     survey: Callable[[Fields, Array], Survey]
     advance: Callable[[Survey, Step], Stepped]
-    # A run takes at least this many steps, however slow its waves, unless dt is fixed.
+    # Unless dt is fixed, no step is longer than the next output time over this, however slow
+    # the waves are.
     fewest_steps: int = 0
-    # From a stored state to the form that the other two take, which `survey` turns back.
+    # From a stored state to the form that the other two take, and back. `survey` gives it stored.
     enter: Callable[[Fields], Fields] = lambda state: state
+    leave: Callable[[Fields], Fields] = lambda state: state
 
 
 class Control(NamedTuple):
@@ -93,8 +95,16 @@ class Observer(NamedTuple):
     # At each output time, from the survey and the record.
     output: Callable[[Survey, Any], Any]
     # A record, which follows every step with its survey and time. By default there is none.
-    start: Callable[[Survey], Any] | None = None
+    start: Callable[[Survey, Array], Any] | None = None
     update: Callable[[Any, Survey, Array], Any] = lambda record, survey, time: None
+
+
+class Moment(NamedTuple):
+    """Where a run begins or ends."""
+
+    state: Fields
+    time: Float[Array, ""]
+    steps: Int[Array, ""]
 
 
 class _Run(NamedTuple):
@@ -112,18 +122,18 @@ def march(
     stepper: Stepper,
     control: Control,
     batch: Batch,
-    state: Fields,
+    begin: Moment,
     valid: Bool[Array, ""],
     times: Float[Array, " time"],
     centres: tuple[Float[Array, "..."], ...],
     observer: Observer,
-) -> tuple[Any, Any, Int[Array, ""], Status]:
-    """The outputs at `times`, the last record, the number of steps and the status.
+) -> tuple[Any, Moment, Any, Int[Array, "2"], Status]:
+    """The outputs at `times`, the end, the last record, the counts of the steps, and the status.
 
     An invalid run takes no step.
     """
-    none, zero, state = jnp.zeros((), int), jnp.zeros((), times.dtype), stepper.enter(state)
-    record = None if observer.start is None else observer.start(stepper.survey(state, zero))
+    none, zero, state = jnp.zeros((), int), jnp.zeros((), times.dtype), stepper.enter(begin.state)
+    record = observer.start and observer.start(stepper.survey(state, begin.time), begin.time)
     state_bytes = sum(each.nbytes for each in jax.tree.leaves((state, record)))
     checkpoints = min(_MOST_CHECKPOINTS // len(times), _CHECKPOINT_BYTES // state_bytes)
 
@@ -131,7 +141,7 @@ def march(
         survey = stepper.survey(run.state, run.time)
         rate = jnp.max(survey.rate)
         if stepper.fewest_steps and control.dt is None:
-            rate = larger(rate, control.cfl * divide(stepper.fewest_steps, times[-1], otherwise=0))
+            rate = larger(rate, control.cfl * divide(stepper.fewest_steps, target, otherwise=0))
         dt, lands, stable = _next_step(control, rate, target - run.time)
         state, limited, inadmissible = stepper.advance(survey, Step(run.time, dt, run.steps))
         time = jnp.where(lands, target, run.time + dt)
@@ -162,7 +172,7 @@ def march(
     def interval(run: _Run, target: Array) -> tuple[_Run, tuple[Any, Status]]:
         def goes_on(run: _Run) -> Bool[Array, ""]:
             wanted = (run.time < target) & (run.time <= batch.horizon)
-            return wanted & ~run.halted & (run.steps < control.max_steps)
+            return wanted & ~run.halted & (run.steps - begin.steps < control.max_steps)
 
         run = eqxi.while_loop(
             goes_on,
@@ -181,13 +191,17 @@ def march(
             status,
         )
 
-    start = _Run(state, record, zero, none, none, none, zero, ~valid)
+    start = _Run(state, record, begin.time, begin.steps, none, none, zero, ~valid)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     whole = partial(lax.scan, body, start, times)
     reverse = control.autodiff == "reverse"
     run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
-    return outputs, run.record, run.steps, jax.tree.map(lambda leaf: leaf[-1], statuses)
+    end, counts = (
+        Moment(stepper.leave(run.state), run.time, run.steps),
+        jnp.array([run.limited, run.inadmissible]),
+    )
+    return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 
 def _next_step(control: Control, rate: Array, remaining: Array) -> tuple[Array, Array, Array]:

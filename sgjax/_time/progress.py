@@ -22,7 +22,17 @@ def show_progress(before: Float[Array, ""], after: Float[Array, ""]) -> None:
     lax.cond(new > old, lambda: jax.debug.callback(_draw, new), lambda: None)
 
 
-def _draw(mark: Array) -> None:
+def draw_progress(before: float, after: float) -> float:
+    """The same from Python. It returns `after`."""
+    # A log gets a line for each quarter.
+    stride = 1 if sys.stderr.isatty() else _MARKS // 4
+    old, new = (int(_MARKS * share) // stride * stride for share in (before, after))
+    if new > old:
+        _draw(new)
+    return after
+
+
+def _draw(mark: Array | int) -> None:
     done = int(mark)
     if sys.stderr.isatty():
         end = "\n" if done == _MARKS else "\r"

@@ -28,12 +28,12 @@ class Recorder(NamedTuple):
     read: Callable[[Named], Named] = lambda fields: {}
     times: Float[Array, " time"] | None = None
 
-    def start(self, fields: Named) -> Record:
-        peaks = {peak_name(name): fields[name] for name in self.peaks}
+    def start(self, fields: Named, earlier_peaks: Named, time: Float[Array, ""]) -> Record:
+        peaks = earlier_peaks or {peak_name(name): fields[name] for name in self.peaks}
         readings = self.read(fields | peaks)
         count = 0 if self.times is None else len(self.times)
         series = jax.tree.map(lambda now: jnp.broadcast_to(now, (count, *now.shape)), readings)
-        return Record(peaks, jnp.zeros(()), readings, series)
+        return Record(peaks, time, readings, series)
 
     def update(self, record: Record, fields: Named, time: Float[Array, ""]) -> Record:
         peaks = {

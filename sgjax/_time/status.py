@@ -113,6 +113,15 @@ class Status(eqx.Module):
             _overspeed=jnp.maximum(self._overspeed, other._overspeed),
         )
 
+    def after(self, earlier: "Status", limited: Array, inadmissible: Array) -> "Status":
+        """That of a run that went on from an earlier one, whose steps had these counts."""
+        return replace(
+            self,
+            limited=self.limited + limited.astype(int),
+            inadmissible=self.inadmissible + inadmissible.astype(int),
+            _overspeed=jnp.maximum(self._overspeed, earlier._overspeed.astype(float)),
+        )
+
     def __str__(self) -> str:
         status = without_gradient(self)
         if is_traced(status):
@@ -122,6 +131,12 @@ class Status(eqx.Module):
             each = (jax.tree.map(lambda leaf, k=k: leaf[k], status) for k in runs)
             return "\n".join(f"Run {k}: {run}" for k, run in enumerate(each))
         return f"{_outcome(status)} {warning_of(status)}".strip()
+
+
+def can_go_on(status: Status) -> Bool[Array, ""]:
+    """Whether the state is sound, even if the run stopped early."""
+    sound = (Code.OK, Code.UNSTABLE_DT, Code.OUT_OF_STEPS)
+    return jnp.array([status._code == code.value for code in sound]).any()
 
 
 def warns(status: Status) -> Bool[Array, ""]:

@@ -20,7 +20,7 @@ THREE = Inputs(
 
 
 def space_of(method, inputs):
-    return method.ensemble(inputs).space(0, 1)
+    return method.ensemble(inputs).space(jnp.arange(1))
 
 
 def test_modes_are_in_graded_order():
@@ -41,7 +41,7 @@ def test_modes_are_counted_and_distinct(degrees, total):
 @pytest.mark.parametrize("degree", [3, {"a": 2, "b": 3, "c": 4}], ids=["total", "by input"])
 def test_basis_is_orthonormal_at_any_scale(degree):
     ensemble = sg.Galerkin(degree).ensemble(THREE)
-    space = ensemble.space(0, 1)
+    space = ensemble.space(jnp.arange(1))
     np.testing.assert_allclose(space.project(space.basis), np.eye(space.basis.shape[1]), atol=1e-13)
     assert sg.Galerkin(degree).extent(THREE)[:3] == ensemble.matrices.shape
     product = space.expand(space.nodes.random["a"] * space.nodes.random["b"])

@@ -79,7 +79,7 @@ def test_every_method_agrees_on_a_smooth_problem_in_float32(scheme):
 def small_batches(monkeypatch):
     def switch_on():
         monkeypatch.setattr(base, "_MOST_AT_ONCE", 0)
-        monkeypatch.setattr(base, "BATCH_VALUES", 4 * 24)
+        monkeypatch.setattr(base, "_CPU_BATCH", 4 * 24)
 
     return switch_on
 

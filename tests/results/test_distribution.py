@@ -193,3 +193,42 @@ def test_a_deterministic_run_answers_every_question():
     assert solution.sobol("density") == ({}, {})
     assert solution.resolution("density").ok
     assert not solution.covariance("density").any()
+
+
+def identity(z):
+    return z
+
+
+@pytest.mark.parametrize(
+    "method", [sg.Galerkin(2), sg.QuasiMonteCarlo(4096, 0)], ids=["modes", "samples"]
+)
+def test_the_tail_mean_of_a_normal_and_its_gradient(method):
+    def tails(z):
+        return surrogate(identity, {"z": z}, method).tail_mean("f", [0, 0.9])[:, 0]
+
+    excess = stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1
+    np.testing.assert_allclose(tails(sg.Normal(3, 2)), [3, 3 + 2 * excess], rtol=2e-3)
+    slopes = jax.grad(lambda z: tails(z)[1])(sg.Normal(3, 2))
+    np.testing.assert_allclose([slopes.mean, slopes.std], [1, excess], rtol=3e-3)
+
+
+def test_a_smoothed_probability_has_its_own_derivative_even_beyond_every_value():
+    def risk(high, **limits):
+        solution = surrogate(identity, {"z": sg.Uniform(0, high)}, sg.Galerkin(1))
+        return solution.probability("f", smoothing=0.05, **limits)[0]
+
+    def exact(high):
+        return 0.05 / high * (jax.nn.softplus((high - 1.2) / 0.05) - jax.nn.softplus(-1.2 / 0.05))
+
+    for high in (1.0, 1.5):
+        found = jax.value_and_grad(risk)(high, above=1.2)
+        np.testing.assert_allclose(found, jax.value_and_grad(exact)(high), rtol=1e-5)
+        np.testing.assert_allclose(risk(high, below=1.2), 1 - found[0])
+
+
+def test_a_tail_needs_some_probability_and_a_smoothing_some_width():
+    solution = surrogate(identity, {"z": sg.Uniform(0, 1)}, sg.Galerkin(1))
+    with pytest.raises(ValueError, match="below 1"):
+        solution.tail_mean("f", 1)
+    with pytest.raises(ValueError, match="smoothing must be finite and positive"):
+        solution.probability("f", above=0.5, smoothing=0)

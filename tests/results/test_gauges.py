@@ -30,7 +30,7 @@ def solve(times=(0.2, 0.5), **options):
 def test_series_and_peaks_have_all_statistics_also_in_batches(method, monkeypatch):
     if isinstance(method, sg.Collocation):
         monkeypatch.setattr(base, "_MOST_AT_ONCE", 0)
-        monkeypatch.setattr(base, "BATCH_VALUES", 200)
+        monkeypatch.setattr(base, "_CPU_BATCH", 200)
     solution = solve(method=method)
     gauges, shape = solution.gauges, pulse(GAUGES.points - TIMES[:, None])[:, 1:] / 10
     np.testing.assert_array_equal(gauges.times, TIMES)
