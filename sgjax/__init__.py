@@ -12,6 +12,7 @@ from ._equations.piecewise import Piecewise
 from ._equations.problem import Problem
 from ._equations.region import Region
 from ._equations.shallow_water import ShallowWater
+from ._files.netcdf import load
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 from ._inputs.empirical import Empirical
 from ._inputs.multivariate import MultivariateNormal
@@ -77,6 +78,7 @@ __all__ = [
     "Wall",
     "cases",
     "exact",
+    "load",
     "plot",
     "read_columns",
     "solve",

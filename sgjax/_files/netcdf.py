@@ -1,0 +1,85 @@
+"""Solutions in NetCDF files."""
+
+import io
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from .._atomic import write_atomically
+from .._checks import check_instance
+from .._results.solution import Solution
+from .._version import VERSION
+from .dataset import FORMAT, to_dataset
+from .record import decode
+
+_HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", b"CDF"
+_FOREIGN = "was not written by sgjax: it has no sgjax_format. Open it with xarray instead."
+_DAMAGED = "is truncated or damaged: {}. Copy it again, or solve again."
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    check_instance(path, str | os.PathLike, "path", "the name of a file")
+    # HDF5 does not survive a failed write, so it writes to memory.
+    content = io.BytesIO()
+    to_dataset(solution).to_netcdf(content, engine="h5netcdf")
+    write_atomically(path, content.getbuffer())
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """The solution that `Solution.save` wrote. It needs no model, and runs no code of the file's.
+
+    Raises:
+        ValueError: For a file that is truncated, damaged, of another program or of a newer format.
+    """
+    check_instance(path, str | os.PathLike, "path", "the name of a file")
+    try:
+        return _solution(_dataset(Path(path)))
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)} {error}") from error.__cause__
+
+
+def _dataset(path: Path) -> Any:
+    import xarray
+
+    with path.open("rb") as file:
+        beginning = file.read(len(_HDF5))
+        if beginning.startswith(_CLASSIC):
+            raise ValueError(_FOREIGN)
+        if not _HDF5.startswith(beginning):
+            raise ValueError(
+                "is not a NetCDF-4 file. Give one that Solution.save or sgjax run wrote."
+            )
+        if beginning != _HDF5:
+            raise ValueError(_DAMAGED.format(f"it has only {len(beginning)} bytes"))
+        file.seek(0)
+        try:
+            with xarray.open_dataset(
+                file, engine="h5netcdf", decode_cf=False, phony_dims="sort"
+            ) as found:
+                # Another program's file may be large, and need not be read.
+                return found.load() if "sgjax_format" in found.attrs else found
+        # HDF5 reports damage under many kinds of error.
+        except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+            raise ValueError(_DAMAGED.format(error)) from error
+
+
+def _solution(dataset: Any) -> Solution:
+    attributes = dataset.attrs
+    if "sgjax_format" not in attributes:
+        raise ValueError(_FOREIGN)
+    if (found := str(attributes["sgjax_format"])) != str(FORMAT):
+        raise ValueError(
+            f"has format {found}, from a newer sgjax ({attributes.get('sgjax_version')}). This is "
+            f"{VERSION}, which reads up to format {FORMAT}. Upgrade sgjax."
+            if found.isdigit() and int(found) > FORMAT
+            else _DAMAGED.format(f"there is no format {found}")
+        )
+    try:
+        if zlib.crc32(attributes["record"].encode()) != attributes["record_crc32"]:
+            raise ValueError("its record has changed since it was written")
+        return decode(json.loads(attributes["record"]), dataset.variables)
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(_DAMAGED.format(cause)) from error
