@@ -15,9 +15,11 @@ CONSERVED = ("density", "momentum", "energy")
 Moments = sg.Solution | sg.exact.Moments
 
 
-def start(description: str | None) -> argparse.Namespace:
+def start(description: str | None, folder_of: str = "") -> argparse.Namespace:
     jax.config.update("jax_enable_x64", True)
     parser = argparse.ArgumentParser(description=description)
+    if folder_of:
+        parser.add_argument("folder", type=Path, help=f"folder of {folder_of}")
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for pictures")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check the script")
     return parser.parse_args()

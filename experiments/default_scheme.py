@@ -1,12 +1,6 @@
-"""Errors of the unsplit schemes, and their derivatives beside those of the exact solution."""
+"""Errors of the unsplit schemes on four shock tubes."""
 
-from collections.abc import Callable
-from functools import partial
-
-import jax
-import jax.numpy as jnp
-from _common import Moments, errors, exact_moments, start
-from jaxtyping import Array, Float
+from _common import errors, exact_moments, start
 
 import sgjax as sg
 
@@ -42,18 +36,3 @@ for name, case in list(tubes.items())[-1 if options.quick else 0 :]:
         solutions = {k: case.solve(cells=cells, method=m, scheme=scheme) for k, m in chosen.items()}
         row = (f"{label} {errors(each, exact, 'density')}" for label, each in solutions.items())
         print(name, type(scheme).__name__, *row, sep=" | ")
-
-
-def integrals(solver: Callable[..., Moments], name: str, p: Float[Array, "2"]) -> Float[Array, "2"]:
-    inputs = {name: sg.Uniform(p[0] - p[1], p[0] + p[1])}
-    moments = solver(sod.model, inputs, sod.times, cells=cells)
-    window = jnp.exp(-(((moments.coordinates("density") - 0.7) / 0.1) ** 2))
-    return jnp.array([window * moments.mean("density"), moments.variance("density")]).mean(axis=1)
-
-
-print("J1 by the centre, and J2 by the half-width")
-solvers = {k: partial(sg.solve, method=m, autodiff="forward") for k, m in methods.items()}
-for name, p in (("gamma", [1.4, 0.1]), ("interface", [0.5, 0.05]))[: 1 if options.quick else 2]:
-    for label, solver in ({"exact": sg.exact.riemann_moments} | solvers).items():
-        first, second = jnp.diag(jax.jacfwd(partial(integrals, solver, name))(jnp.array(p)))
-        print(f"{name:10} {label:24} {first:.4g}  {second:.4g}")

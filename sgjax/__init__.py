@@ -31,6 +31,11 @@ from ._schemes.relaxation import Relaxation
 from ._schemes.roe import Roe
 from ._schemes.splitting import Splitting
 from ._solve import solve
+from ._studies.calibration import calibrate
+from ._studies.fields import field_sensitivities
+from ._studies.measurements import Measurements
+from ._studies.optimization import optimize
+from ._studies.sensitivity import sensitivities
 from ._tables.columns import read_columns
 from ._time.status import SolveError
 from ._version import VERSION as __version__  # noqa: F401
@@ -55,6 +60,7 @@ __all__ = [
     "Inflow",
     "Liouville",
     "LogNormal",
+    "Measurements",
     "MonteCarlo",
     "MultivariateNormal",
     "MusclHancock",
@@ -76,10 +82,14 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Wall",
+    "calibrate",
     "cases",
     "exact",
+    "field_sensitivities",
     "load",
+    "optimize",
     "plot",
     "read_columns",
+    "sensitivities",
     "solve",
 ]

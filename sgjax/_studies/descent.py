@@ -1,0 +1,156 @@
+"""Ways downhill. Each yields the points that it reaches, until it can find no further one."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from .evaluation import Compiled, Point
+from .feasible import Feasible
+from .parameters import Vector
+
+_MEMORY, _TRIALS = 20, 20
+# With nothing known of the curvature, no parameter moves by more than this share of its size.
+_FIRST_STEP = 0.1
+# Wolfe's conditions, on the decrease and on the slope.
+_DECREASE, _FLATTENING = 1e-4, 0.9
+
+
+def by_lbfgs(objective: Compiled, feasible: Feasible, point: Point) -> Iterator[Point]:
+    """L-BFGS on the parameters that are free to move, each in units of its own size."""
+    scales, pairs = feasible.scales, deque(maxlen=_MEMORY)
+    while True:
+        gradient = feasible.free_part(point.gradient * scales, point.position, point.gradient)
+        if not gradient.any():
+            return
+        free = feasible.free_part(
+            np.reshape(pairs, (-1, 2, len(scales))), point.position, point.gradient
+        )
+        curved = free[np.sum(free[:, 0] * free[:, 1], axis=1) > 0]
+        steepest = -_FIRST_STEP * gradient / abs(gradient).max()
+        later = None
+        if len(curved):
+            later = _line_search(
+                objective, feasible, point, _newton_step(curved, gradient) * scales
+            )
+        if later is None:
+            pairs.clear()
+            later = _line_search(objective, feasible, point, steepest * scales)
+        if later is None:
+            return
+        pairs.append(
+            [(later.position - point.position) / scales, (later.gradient - point.gradient) * scales]
+        )
+        yield (point := later)
+
+
+def _newton_step(pairs: Float[np.ndarray, "pair 2 parameter"], gradient: Vector) -> Vector:
+    """The pairs of steps and changes of gradient are replayed, since bounds change their form."""
+    units = np.array([[abs(pairs[-1, 0]).max()], [abs(gradient).max()]])
+    padded = np.pad(pairs / units, ((_MEMORY - len(pairs), 1), (0, 0), (0, 0)))
+    positions, changes = -np.cumsum(padded[::-1], axis=0)[::-1].swapaxes(0, 1)
+    return -units[0] * np.asarray(_preconditioned(positions, changes + gradient / units[1]), float)
+
+
+@jax.jit
+def _preconditioned(positions: Array, gradients: Array) -> Array:
+    import optax
+
+    lbfgs = optax.scale_by_lbfgs(_MEMORY)
+
+    def add(state: Any, point: tuple[Array, Array]) -> tuple[Any, Any]:
+        direction, state = lbfgs.update(point[1], state, point[0])
+        return state, direction
+
+    with jax.numpy_dtype_promotion("standard"):
+        return lax.scan(add, lbfgs.init(positions[0]), (positions, gradients))[1][-1]
+
+
+def _line_search(
+    objective: Compiled, feasible: Feasible, start: Point, step: Vector
+) -> Point | None:
+    """Bisection on the weak Wolfe conditions, which unlike the strong ones can hold past a kink."""
+    best, short, long, length = None, 0.0, np.inf, 1.0
+    for _ in range(_TRIALS if np.isfinite(step).all() else 0):
+        position = feasible.nearest(start.position + length * step, start.position)
+        if np.array_equal(position, (best or start).position):
+            break
+        promised = start.gradient @ (moved := position - start.position)
+        trial = objective.tried(position) if promised < 0 else None
+        if trial and trial.value < min((best or start).value, start.value + _DECREASE * promised):
+            best, short = trial, length
+            if trial.gradient @ moved >= _FLATTENING * promised:
+                break
+        else:
+            long = length
+        if best is not None:
+            if long < 1.5 * short:
+                break
+            length = min(8 * short, (short + long) / 2)
+        else:
+            # To the least point of a parabola, within reason.
+            excess = trial.value - start.value - promised if trial else 0
+            length *= np.clip(-promised / (2 * excess), 1e-3, 0.5) if excess > 0 else 0.25
+    return best
+
+
+def by_optax(
+    optimizer: Any, objective: Compiled, feasible: Feasible, point: Point
+) -> Iterator[Point]:
+    """The optimiser sees the pytree in its own units. A step that fails is halved."""
+    import optax
+
+    parameters, optimizer = feasible.parameters, optax.with_extra_args_support(optimizer)
+
+    def tree(vector: Vector) -> Any:
+        return jax.tree.map(jnp.asarray, parameters.numbers(vector))
+
+    def on_line(numbers: Any) -> tuple[Array, Any]:
+        with jax.disable_jit(False):
+            found = objective.tried(feasible.nearest(parameters.vector(numbers), point.position))
+        found = found or point._replace(value=np.inf)
+        return jnp.asarray(found.value, float), tree(found.gradient)
+
+    state = optimizer.init(tree(point.position))
+    while True:
+        gradient = tree(feasible.free_part(point.gradient, point.position, point.gradient))
+        # A line search then runs in Python, where it can call the compiled objective.
+        with jax.disable_jit(), jax.numpy_dtype_promotion("standard"):
+            updates, state = optimizer.update(
+                gradient,
+                state,
+                tree(point.position),
+                value=jnp.asarray(point.value, float),
+                grad=gradient,
+                value_fn=_differentiable(on_line),
+            )
+        step = parameters.vector(updates)
+        ends = (
+            feasible.nearest(point.position + step / 2**k, point.position) for k in range(_TRIALS)
+        )
+        later = (
+            next(filter(None, map(objective.tried, ends)), None)
+            if np.isfinite(step).all()
+            else None
+        )
+        if later is None:
+            return
+        yield (point := later)
+
+
+def _differentiable(both: Callable[[Any], tuple[Array, Any]]) -> Callable[[Any], Array]:
+    @jax.custom_jvp
+    def value(numbers: Any) -> Array:
+        return both(numbers)[0]
+
+    @value.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple[Array, Any]:
+        result, gradient = both(*primals)
+        return result, sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, *tangents)))
+
+    return lambda numbers: value(numbers)

@@ -1,0 +1,90 @@
+"""Finite differences, as a check on a gradient and for second derivatives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import precision
+from .evaluation import Compiled, Point
+
+# As shares of a parameter's size. A jump that is hidden from the gradient shows only in a step
+# that carries it past a quadrature point.
+_LONG_STEPS = (0.01, 0.1, 0.4)
+# Differences may be off by these shares of the derivative: the short one, and the long one.
+_SHORT_SLACK, _LONG_SLACK = 0.01, 0.5
+# A disagreement matters from this share of the greatest effect of any parameter.
+_NEGLIGIBLE = 0.01
+
+_HIDDEN_JUMP = (
+    "A jump written as jnp.where(x < x0, ...) has no derivative by x0: write it with Piecewise or "
+    "Region."
+)
+
+
+class Check(NamedTuple):
+    difference: float
+    problem: str = ""
+
+
+def check_gradient(objective: Compiled, start: Point) -> list[Check]:
+    eps, scales = float(precision().eps), objective.parameters.scales
+    # Limiters put kinks close together, so only a short difference lies between two of them.
+    short_step = max(eps**0.5, 1e4 * eps)
+    short = np.array([_slope(objective, start, k, short_step * s) for k, s in enumerate(scales)])
+    long = np.array([long_slope(objective, start, k) for k in range(len(scales))])
+    noise = 100 * eps * abs(start.value) / scales
+    greatest = np.nanmax(np.fmax(abs(start.gradient), abs(long)) * scales)
+    checks = []
+    for k, derivative in enumerate(start.gradient):
+        least = _NEGLIGIBLE * greatest / scales[k]
+        near = abs(short[k] - derivative) <= _SHORT_SLACK * max(abs(derivative), least) + (
+            noise[k] / short_step
+        )
+        far = abs(long[k] - derivative) > _LONG_SLACK * max(abs(derivative), abs(long[k])) + least
+        if derivative == 0 and abs(long[k]) > noise[k] / _LONG_STEPS[0]:
+            problem = (
+                f"The derivative is zero, but a long step changes the objective. {_HIDDEN_JUMP}"
+            )
+            checks.append(Check(long[k], problem))
+        elif np.isnan(short[k]):
+            checks.append(Check(np.nan, "The objective fails on both sides of this value."))
+        elif not near and not abs(long[k] - derivative) <= 5 * _SHORT_SLACK * abs(derivative):
+            problem = "The difference disagrees: there is a kink here, or a stop_gradient."
+            checks.append(Check(short[k], problem))
+        elif far:
+            problem = (
+                f"A long step finds a slope of {long[k]:.4g}. Either the objective bends sharply, "
+                f"or this is noise from where a shock sits in its cell, which more cells and nodes "
+                f"lessen, or a jump is hidden. {_HIDDEN_JUMP}"
+            )
+            checks.append(Check(short[k], problem))
+        else:
+            checks.append(Check(short[k]))
+    return checks
+
+
+def long_slope(objective: Compiled, start: Point, k: int) -> float:
+    """By the first long step that changes the objective, or else 0."""
+    for share in _LONG_STEPS:
+        slope = _slope(objective, start, k, share * objective.parameters.scales[k])
+        if slope != 0:
+            return slope
+    return 0.0
+
+
+def second_derivatives(objective: Compiled, start: Point, share: float) -> np.ndarray:
+    steps = enumerate(share * objective.parameters.scales)
+    rows = np.array([_difference(objective, start, k, step).gradient for k, step in steps])
+    return (rows + rows.T) / 2
+
+
+def _slope(objective: Compiled, start: Point, k: int, step: float) -> float:
+    return _difference(objective, start, k, step).value
+
+
+def _difference(objective: Compiled, start: Point, k: int, step: float) -> Point:
+    """Central, or one-sided if the objective fails on one side. NaN if it does on both."""
+    shift = step * (np.arange(len(start.position)) == k)
+    low, high = (objective.tried(start.position + sign * shift) or start for sign in (-1, 1))
+    width = high.position[k] - low.position[k] or np.nan
+    return Point(*((upper - lower) / width for lower, upper in zip(low, high, strict=True)))

@@ -1,0 +1,133 @@
+"""A user's function of parameters, compiled once, whose failures a study can back off from."""
+
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from .._checks import TRACING_ERRORS, enforce
+from .._time.status import SolveError
+from .feasible import distributions
+from .parameters import Parameters, Vector
+
+_NOT_FINITE = (
+    "The result or its derivative is not finite. If a solve has throw=False, print its status. "
+    "Otherwise look for a root or a quotient at zero."
+)
+
+
+class Point(NamedTuple):
+    position: Vector
+    value: Any
+    gradient: np.ndarray
+
+
+class Compiled:
+    """A function from a vector of parameters to its value and its derivative."""
+
+    def __init__(self, both: Callable[[Array], tuple], parameters: Parameters) -> None:
+        self.parameters, self.evaluations, self.failures = parameters, 0, 0
+        try:
+            self._both = jax.jit(both).lower(_working(parameters.values)).compile()
+        except TRACING_ERRORS as error:
+            raise TypeError(
+                "The objective needed the plain value of a parameter or a result, but JAX traces "
+                "it. Use jax.numpy instead of math or numpy, and jnp.where instead of `if`."
+            ) from error
+
+    def at(self, position: Vector) -> Point:
+        """It raises what `solve` would."""
+        for _, each in distributions(self.parameters.tree(position)):
+            enforce(each.conditions())
+        self.evaluations += 1
+        with _unwrapped_errors():
+            value, gradient = (np.asarray(each, float) for each in self._both(_working(position)))
+        if not (np.isfinite(value).all() and np.isfinite(gradient).all()):
+            raise SolveError(_NOT_FINITE)
+        return Point(position, value[()], gradient)
+
+    def tried(self, position: Vector) -> Point | None:
+        try:
+            return self.at(position)
+        except (ValueError, SolveError):
+            self.failures += 1
+            return None
+
+
+def scalar_function(objective: Any, parameters: Parameters) -> Callable[[Array], Array]:
+    if not callable(objective):
+        raise TypeError(
+            "objective must be a function from the parameters to one number, but is a "
+            f"{type(objective).__name__}."
+        )
+
+    def scalar(vector: Array) -> Array:
+        result = objective(parameters.tree(vector))
+        if not isinstance(result, jax.Array | np.ndarray | np.generic | float | int):
+            raise TypeError(
+                f"The objective must return one scalar number, but returned a "
+                f"{type(result).__name__}. Take a statistic, as in solution.std(field).mean()."
+            )
+        if np.size(result) != 1:
+            raise ValueError(
+                f"The objective must return one scalar number, but returned shape "
+                f"{np.shape(result)}. Reduce it, as with .mean(). For the derivatives of a whole "
+                "field, use field_sensitivities."
+            )
+        return jnp.asarray(result).astype(float).reshape(())
+
+    # Whichever mode it is then taken in, it is traced once.
+    return jax.jit(scalar)
+
+
+def with_gradient(scalar: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
+    """In reverse mode, unless a solve inside asks for forward mode."""
+
+    def both(vector: Array) -> tuple[Array, Array]:
+        try:
+            return jax.value_and_grad(scalar)(vector)
+        except RuntimeError as error:
+            if 'autodiff="reverse"' not in str(error):
+                raise
+        return with_jacobian(scalar)(vector)
+
+    return both
+
+
+def with_jacobian(function: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
+    return lambda vector: jax.jacfwd(lambda v: (function(v),) * 2, has_aux=True)(vector)[::-1]
+
+
+def announce(label: str, step: int, value: float, last: bool = False) -> None:
+    """A terminal shows every step on one line. A log gets a line for some."""
+    live = sys.stderr.isatty()
+    if live or last or step < 3 or step % 10 == 0:
+        end = "\r" if live and not last else "\n"
+        print(f"Step {step:4}: {label} {value:<16.9g}", end=end, file=sys.stderr, flush=True)
+
+
+def _working(vector: Vector) -> np.ndarray:
+    return vector.astype(jnp.result_type(float))
+
+
+@contextmanager
+def _unwrapped_errors() -> Iterator[None]:
+    """Under `jit` a solve raises in a callback, whose error JAX logs and wraps in its own."""
+    logger, silence = logging.getLogger("jax._src.callback"), logging.Filter("nothing")
+    logger.addFilter(silence)
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if not (found := re.findall(r"(SolveError|ValueError): (.*)", str(error))):
+            raise
+        kind, message = found[-1]
+        raise (SolveError if kind == "SolveError" else ValueError)(message) from None
+    finally:
+        logger.removeFilter(silence)

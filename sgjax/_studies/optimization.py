@@ -1,0 +1,156 @@
+"""`optimize`: the parameters that minimise an objective."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .._checks import above, as_count, as_flag, as_number, enforce
+from .descent import by_lbfgs, by_optax
+from .differences import long_slope
+from .evaluation import Compiled, Point, announce, scalar_function, with_gradient
+from .feasible import Feasible, read_feasible
+from .parameters import read_parameters
+
+# For convergence, so many steps must be short, or so many must gain next to nothing.
+_SHORT_STEPS, _IDLE_STEPS = 3, 10
+# Of the parameters with a derivative of exactly zero, so many are tried with a long step.
+_MOST_PROBES = 10
+
+
+@final
+@dataclass(frozen=True, repr=False)
+class Optimum:
+    """Printing it says how the search ended.
+
+    Attributes:
+        params: The best parameters found, in a pytree like the start.
+        value: The objective there.
+        history: The objective at the start and after each step.
+        converged: Whether they are a local minimum, as far as the search can tell.
+        message: Why it stopped.
+        evaluations: How often the objective and its gradient were evaluated.
+    """
+
+    params: Any
+    value: float
+    history: Float[np.ndarray, " step"]
+    converged: bool
+    message: str
+    evaluations: int
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.message} The objective went from {self.history[0]:.6g} to {self.value:.6g}, "
+            f"in {len(self.history) - 1} steps and {self.evaluations} evaluations."
+        )
+
+
+def optimize(
+    objective: Callable[[Any], ArrayLike],
+    start: Any,
+    *,
+    optimizer: Any = None,
+    steps: int = 100,
+    bounds: Any = None,
+    tolerance: float = 1e-6,
+    progress: bool = True,
+) -> Optimum:
+    """Minimise an objective. Distributions stay valid, and a step whose solve fails is shortened.
+
+    Args:
+        objective: A function from a pytree like `start` to a number. It is compiled once.
+        start: Any pytree of numbers, arrays and distributions.
+        optimizer: Any of optax. By default L-BFGS, on parameters scaled by their own sizes.
+        steps: The most steps to take.
+        bounds: A dict of (lower, upper) by name, as in {"gamma": (1.1, 1.7), "level.std": (0.01,
+            None)}; or one pair for everything, each side a number or a pytree like `start`.
+        tolerance: The relative change of the parameters, or of the objective, that counts as none.
+        progress: Whether to show the objective on standard error as it falls.
+
+    >>> best = optimize(lambda p: 1e9 * (p["a"] - 3e-5) ** 2, {"a": 1e-3}, progress=False)
+    >>> print(best.converged, f"{best.params['a']:.3g}")
+    True 3e-05
+    """
+    steps, progress = as_count(steps, "steps", least=0), as_flag(progress, "progress")
+    enforce([above("tolerance", as_number(tolerance, "tolerance"), 0)])
+    if optimizer is not None and not callable(getattr(optimizer, "update", None)):
+        raise TypeError(
+            f"optimizer must be one of optax, as in optax.adam(0.01), but is {optimizer!r}."
+        )
+    parameters = read_parameters(start, "start")
+    feasible = read_feasible(parameters, bounds, "start")
+    compiled = Compiled(with_gradient(scalar_function(objective, parameters)), parameters)
+    path = [compiled.at(parameters.values)]
+    own = optimizer is None
+    ahead = (
+        by_lbfgs(compiled, feasible, *path)
+        if own
+        else by_optax(optimizer, compiled, feasible, *path)
+    )
+    converged, failures = False, []
+    message = f"Not converged: it took all {steps} steps. Raise steps, or go on from params."
+    try:
+        while len(path) <= steps:
+            if progress:
+                announce("objective", len(path) - 1, path[-1].value)
+            failures.append(compiled.failures)
+            later = next(ahead, None)
+            path += [later] if later else []
+            if later is None or (
+                _has_settled(path, feasible, tolerance)
+                if own
+                else _is_level(path, feasible, tolerance)
+            ):
+                blocked = compiled.failures > failures[-2:][0] or not (own or later)
+                converged, message = _verdict(compiled, feasible, path, blocked)
+                break
+    except KeyboardInterrupt:
+        message = "Not converged: it was interrupted. Go on from params."
+    if progress:
+        announce("objective", len(path) - 1, path[-1].value, last=True)
+    best, history = min(path, key=lambda each: each.value), np.array([each.value for each in path])
+    params = parameters.tree(best.position)
+    return Optimum(params, float(best.value), history, converged, message, compiled.evaluations)
+
+
+def _has_settled(path: list[Point], feasible: Feasible, tolerance: float) -> bool:
+    """Neither test depends on the units of the objective or of a parameter, or on an offset."""
+    now = path[-1]
+    if len(path) > _SHORT_STEPS:
+        size = abs(now.position) + tolerance * feasible.scales
+        if np.all(abs(path[-1 - _SHORT_STEPS].position - now.position) <= tolerance * size):
+            return True
+    size = min(abs(now.value), path[0].value - now.value)
+    return len(path) > _IDLE_STEPS and path[-1 - _IDLE_STEPS].value - now.value <= tolerance * size
+
+
+def _is_level(path: list[Point], feasible: Feasible, tolerance: float) -> bool:
+    """Another optimiser's short steps may only show a low learning rate, so this asks the slope."""
+    first, last = (
+        abs(feasible.free_part(each.gradient * feasible.scales, each.position, each.gradient)).max()
+        for each in (path[0], path[-1])
+    )
+    return last <= tolerance * first
+
+
+def _verdict(
+    objective: Compiled, feasible: Feasible, path: list[Point], blocked: bool
+) -> tuple[bool, str]:
+    if blocked:
+        return False, (
+            "Not converged: the way down leads to where the objective fails. Set bounds that keep "
+            "the problem valid."
+        )
+    unfelt = ~np.any([each.gradient for each in path], axis=0) & (feasible.lower < feasible.upper)
+    for k in np.flatnonzero(unfelt)[:_MOST_PROBES]:
+        if abs(long_slope(objective, path[-1], k)) * feasible.scales[k] > 1e-9 * abs(
+            path[-1].value
+        ):
+            return False, (
+                f"Not converged: the derivative by {feasible.parameters.names[k]} is zero, though "
+                "it changes the objective. Write a jump with Piecewise or Region, not jnp.where."
+            )
+    return True, "Converged."

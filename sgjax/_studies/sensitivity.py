@@ -1,0 +1,148 @@
+"""`sensitivities`: which parameters an objective depends on most."""
+
+import textwrap
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, final
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .._checks import above, as_flag, as_number, enforce
+from .differences import check_gradient, second_derivatives
+from .evaluation import Compiled, scalar_function, with_gradient
+from .parameters import read_parameters
+from .tables import MOST_ROWS, table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@final
+@dataclass(frozen=True, repr=False)
+class Sensitivities:
+    """Printing it gives the table. Each dict is by parameter, the greatest elasticity first.
+
+    Attributes:
+        value: The objective.
+        gradient: The derivatives, in a pytree like the inputs.
+        parameters: Their values, under names such as "gamma.low" or "heights[3]".
+        derivatives: Of the objective.
+        elasticities: The percentage by which the objective changes for 1% of the parameter.
+        differences: The finite differences, if they were asked for.
+        problems: For each parameter that failed that check, the likely cause.
+        hessian: The second derivatives in the order of the dicts, if they were asked for.
+    """
+
+    value: float
+    gradient: Any
+    parameters: dict[str, float]
+    derivatives: dict[str, float]
+    elasticities: dict[str, float]
+    differences: dict[str, float] | None
+    problems: dict[str, str]
+    hessian: Float[np.ndarray, "parameter parameter"] | None
+    _unreached: list[str]
+
+    def __repr__(self) -> str:
+        columns = {
+            "value": self.parameters,
+            "derivative": self.derivatives,
+            "elasticity": self.elasticities,
+        } | ({} if self.differences is None else {"difference": self.differences})
+        notes = [f"{name}: {problem}" for name, problem in self.problems.items()]
+        if self.differences is not None and not notes:
+            notes.append("Finite differences agree with every derivative.")
+        if self._unreached:
+            notes.append(f"Not differentiable, and left out: {', '.join(self._unreached)}.")
+        wrapped = (textwrap.fill(note, 100, subsequent_indent="  ") for note in notes)
+        return "\n".join([f"Objective: {self.value:.6g}", table(columns), *wrapped])
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the greatest elasticities as bars, hatched where the check failed."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            _, ax = plt.subplots(layout="constrained")
+        relative = self.value != 0
+        sizes = dict(
+            list((self.elasticities if relative else self.derivatives).items())[:MOST_ROWS]
+        )
+        bars = ax.barh(
+            list(sizes),
+            list(sizes.values()),
+            color=["C3" if s < 0 else "C0" for s in sizes.values()],
+        )
+        for name, bar in zip(sizes, bars, strict=True):
+            bar.set_hatch("///" if name in self.problems else "")
+        labels = [f"{s:.3g}{' (check failed)' * (n in self.problems)}" for n, s in sizes.items()]
+        ax.bar_label(bars, labels, padding=3)
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.use_sticky_edges = False
+        ax.margins(x=0.2)
+        ax.invert_yaxis()
+        ax.set_xlabel(
+            "elasticity: % of the objective for 1% of the parameter" if relative else "derivative"
+        )
+        return ax
+
+
+def sensitivities(
+    objective: Callable[[Any], ArrayLike],
+    inputs: Any,
+    *,
+    check: bool = False,
+    hessian: bool = False,
+    hessian_step: float = 0.02,
+) -> Sensitivities:
+    """The derivatives of one number by every parameter of every input, ranked.
+
+    Args:
+        objective: A function from `inputs` to a number, which `jax.jit` can trace.
+        inputs: A dict as for `solve`, or any pytree of numbers and distributions.
+        check: Whether to compare with finite differences, at four or more evaluations for each
+            parameter. A failed check warns, and is listed in `problems`.
+        hessian: Whether to take second derivatives too, as differences of gradients.
+        hessian_step: Their step, as a share of each parameter's size. It should move a shock by a
+            cell or more: within a cell, the curvature is the grid's own.
+
+    >>> print(sensitivities(lambda p: p["a"] ** 3 * p["b"], {"a": 2.0, "b": 5.0}))
+    Objective: 40
+    parameter  value  derivative  elasticity
+    a              2          60           3
+    b              5           8           1
+    """
+    check, hessian = as_flag(check, "check"), as_flag(hessian, "hessian")
+    enforce([above("hessian_step", as_number(hessian_step, "hessian_step"), 0)])
+    parameters = read_parameters(inputs, "inputs")
+    compiled = Compiled(with_gradient(scalar_function(objective, parameters)), parameters)
+    point = compiled.at(parameters.values)
+    effects = point.gradient * parameters.values
+    order = np.lexsort((-abs(point.gradient), -abs(effects)))
+
+    def ranked(entries: Any) -> dict[str, Any]:
+        return {parameters.names[k]: entries[k] for k in order}
+
+    differences, problems, second = None, {}, None
+    if check:
+        checks = ranked(check_gradient(compiled, point))
+        differences = {name: float(each.difference) for name, each in checks.items()}
+        problems = {name: each.problem for name, each in checks.items() if each.problem}
+    if problems:
+        name, problem = next(iter(problems.items()))
+        more = f" {len(problems) - 1} more failed the check." * (len(problems) > 1)
+        warnings.warn(f"{name}: {problem}{more}", stacklevel=2)
+    if hessian:
+        second = second_derivatives(compiled, point, hessian_step)[np.ix_(order, order)]
+    return Sensitivities(
+        float(point.value),
+        parameters.numbers(point.gradient),
+        ranked(parameters.values.tolist()),
+        ranked(point.gradient.tolist()),
+        ranked((effects / (point.value or np.nan) + 0.0).tolist()),
+        differences,
+        problems,
+        second,
+        parameters.others,
+    )
