@@ -1,0 +1,12 @@
+"""Pictures of a solution. Matplotlib is imported when the first one is drawn.
+
+`time` is one of the output times, by default the last. Without `ax` or `figure`, each function
+opens a new figure. In two dimensions, a picture of a line takes `x=` or `y=` to say which line of
+cells, and by default the middle one along x.
+"""
+
+from ._animation import animate
+from ._lines import band, density, gauges, over_input, realisations
+from ._panels import moments, sobol
+
+__all__ = ["animate", "band", "density", "gauges", "moments", "over_input", "realisations", "sobol"]

@@ -1,0 +1,52 @@
+"""A field through its output times."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._results.solution import Solution
+from ._panels import draw_moments
+from ._views import figure_or_new, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.figure import Figure
+
+_MILLISECONDS = 120
+
+
+def animate(solution: Solution, field: str, *, figure: "Figure | None" = None) -> "FuncAnimation":
+    """The picture of `moments` at each output time, on fixed scales. It has `.save("a.gif")`."""
+    from matplotlib.animation import FuncAnimation
+
+    last = view_of(solution, field, None)
+    if solution.times.size < 2:
+        raise ValueError("An animation needs several output times. Solve with a sequence of them.")
+    figure = figure_or_new(figure, (10, 4))
+    axes, flat = figure.subplots(1, 2), len(last.lines) == 1
+    draw_moments(last, field, *axes)
+    mean, std = (np.asarray(each(field)) for each in (solution.mean, solution.std))
+    line = next(iter(last.lines.values()))
+    limits = np.asarray(solution.quantile(field, [0.025, 0.975]) if flat else mean)
+    if flat:
+        for ax, values in zip(axes, (limits, std), strict=True):
+            ax.update_datalim([(line[0], values.min()), (line[0], values.max())])
+            ax.autoscale(axis="y")
+        # The best place would change from frame to frame.
+        axes[0].legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    else:
+        for ax, values in zip(axes, (mean, std), strict=True):
+            ax.collections[0].set_clim(values.min(), values.max())
+
+    def show(frame: int) -> list:
+        figure.suptitle(f"t = {solution.times[frame]:.6g}")
+        for ax, values in zip(axes, (mean[frame], std[frame]), strict=True):
+            if flat:
+                ax.lines[0].set_ydata(values)
+            else:
+                ax.collections[0].set_array(values.T)
+        if flat and axes[0].collections:
+            axes[0].collections[0].set_data(line, *limits[:, frame])
+        return []
+
+    return FuncAnimation(figure, show, len(solution.times), interval=_MILLISECONDS)

@@ -1,0 +1,186 @@
+"""Pictures on one pair of axes, which each function returns."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from .._checks import Condition, as_count, as_floats, check_instance, check_known, enforce
+from .._results.solution import Solution, check_one_run, inputs_of, is_sampled
+from ._views import View, axes_or_new, line_of, lines_of, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# An input is shown to so many standard deviations, or as far in probability: 99% of its values.
+_SCORE = 2.576
+_ROWS, _SAMPLES, _BINS = 200, 20_000, 50
+
+
+def band(
+    solution: Solution,
+    field: str,
+    *,
+    time: float | None = None,
+    ax: "Axes | None" = None,
+    levels: float | Sequence[float] = 0.95,
+    x: float | None = None,
+    y: float | None = None,
+) -> "Axes":
+    """A field's mean, inside bands between quantiles that hold these shares of its values."""
+    view, shares = line_of(solution, field, time, x, y), _read_levels(levels)
+    (line,), ax = view.lines.values(), axes_or_new(ax)
+    (mean,) = ax.plot(line, view.solution.mean(field), label="mean")
+    if view.solution.variance(field).any():
+        for k, (low, high) in enumerate(_limits(view.solution, field, shares)):
+            label, alpha = f"{100 * shares[k]:g}% of values", 0.3 + 0.12 * k
+            ax.fill_between(
+                line,
+                low,
+                high,
+                color=mean.get_color(),
+                alpha=min(alpha, 1),
+                linewidth=0,
+                label=label,
+            )
+        ax.legend(frameon=False)
+    return _labelled(ax, view, field)
+
+
+def realisations(
+    solution: Solution,
+    field: str,
+    *,
+    count: int = 20,
+    key: PRNGKeyArray | int = 0,
+    time: float | None = None,
+    ax: "Axes | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+) -> "Axes":
+    """A field at random values of the inputs, and its mean."""
+    view = line_of(solution, field, time, x, y)
+    samples, (line,), ax = (
+        view.solution.sample(field, key, count),
+        view.lines.values(),
+        axes_or_new(ax),
+    )
+    first, *_ = ax.plot(line, samples.T, color="C0", alpha=0.5, linewidth=0.7)
+    first.set_label(f"{count} realisations")
+    ax.plot(line, view.solution.mean(field), color="black", label="mean")
+    ax.legend(frameon=False)
+    return _labelled(ax, view, field)
+
+
+def over_input(
+    solution: Solution,
+    field: str,
+    name: str | None = None,
+    *,
+    component: int = 0,
+    time: float | None = None,
+    ax: "Axes | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+) -> "Axes":
+    """A field in colour over position and one input, with the others at their medians.
+
+    `name` is by default the first in the alphabet. `component` is for a vector or a random field.
+    """
+    view, inputs = line_of(solution, field, time, x, y), inputs_of(solution)
+    name = next(iter(inputs.random), "") if name is None else name
+    check_known(name, inputs.random, "uncertain input")
+    germs = range(len(inputs.germs))[inputs.spans[name]]
+    if as_count(component, "component", least=0) >= len(germs):
+        raise ValueError(f"component must be below {len(germs)} for {name!r}, but is {component}.")
+    scores = (
+        jnp.zeros((2, len(inputs.germs))).at[:, germs[component]].set(jnp.array([-_SCORE, _SCORE]))
+    )
+    ends = inputs.nodes(inputs.germs_at(scores), jnp.ones(2)).random
+    values = {key: np.linspace(low, high, _ROWS) for key, (low, high) in ends.items()}
+    surface, (line,), ax = (
+        view.solution.evaluate(field, values),
+        view.lines.values(),
+        axes_or_new(ax),
+    )
+    own = values[name].reshape(_ROWS, -1)[:, component]
+    ax.figure.colorbar(ax.pcolormesh(line, own, surface, rasterized=True), ax=ax, label=field)
+    return _labelled(ax, view, f"{name}[{component}]" if values[name].ndim > 1 else name)
+
+
+def density(
+    solution: Solution,
+    field: str,
+    at: float | Sequence[float],
+    *,
+    time: float | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The probability density of a field's value in the cell at x, or at (x, y)."""
+    point = np.ravel(as_floats(at, "at"))
+    view = view_of(solution, field, time, **dict(zip("xy", point, strict=False)))
+    if view.lines or len(point) > 2:
+        raise ValueError(f"at must have one coordinate for each axis, but is {at}.")
+    # Evenly spaced quantiles give a histogram with no sampling noise.
+    values = np.asarray(
+        view.solution.quantile(field, (np.arange(_SAMPLES) + 0.5) / _SAMPLES, samples=_SAMPLES)
+    )
+    ax, mean = axes_or_new(ax), float(view.solution.mean(field))
+    if np.ptp(values) > 1e3 * np.finfo(values.dtype).eps * abs(mean):
+        bins = (
+            int(np.clip(solution._ensemble.blocks**0.5, 8, _BINS))
+            if is_sampled(solution)
+            else _BINS
+        )
+        ax.hist(values, bins, density=True, alpha=0.7)
+        ax.axvspan(
+            *np.quantile(values, [0.025, 0.975]), color="0.9", zorder=0, label="95% of values"
+        )
+    ax.axvline(mean, color="black", label="mean")
+    ax.set(xlabel=field, ylabel="probability density", title=view.title)
+    ax.legend(frameon=False)
+    return ax
+
+
+def gauges(
+    solution: Solution, field: str, *, ax: "Axes | None" = None, level: float = 0.95
+) -> "Axes":
+    """The mean at each gauge over time, inside the band that holds this share of its values."""
+    check_instance(solution, Solution, "solution", "what solve returns")
+    check_one_run(solution, "This solution")
+    series = solution if solution._places.scattered else solution.gauges
+    times, lines, shares = np.ravel(series.times), lines_of(series, field), _read_levels(level)
+    mean, low, high = (
+        np.reshape(each, (len(times), -1)).T
+        for each in (series.mean(field), *_limits(series, field, shares)[0])
+    )
+    ax = axes_or_new(ax)
+    for k, own in enumerate(mean):
+        place = ", ".join(f"{name} = {line[k]:g}" for name, line in lines.items())
+        (drawn,) = ax.plot(times, own, label=place)
+        ax.fill_between(times, low[k], high[k], color=drawn.get_color(), alpha=0.3, linewidth=0)
+    ax.set(xlabel="t", ylabel=field, title=f"mean, and {100 * shares[0]:g}% of values")
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _read_levels(levels: Any) -> np.ndarray:
+    shares = np.sort(np.ravel(as_floats(levels, "A band's level")))[::-1]
+    enforce(
+        [Condition("A band's level", "a share from 0 to 1", shares, (shares > 0) & (shares <= 1))]
+    )
+    return shares
+
+
+def _limits(solution: Solution, field: str, shares: np.ndarray) -> np.ndarray:
+    """For each share, the quantiles that hold it between them."""
+    return np.asarray(solution.quantile(field, 0.5 + np.outer(shares, [-0.5, 0.5])))
+
+
+def _labelled(ax: "Axes", view: View, quantity: str) -> "Axes":
+    ax.set(xlabel=next(iter(view.lines)), ylabel=quantity, title=view.title)
+    ax.margins(x=0)
+    return ax

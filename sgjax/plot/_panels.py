@@ -1,0 +1,103 @@
+"""Pictures of several panels. Each function returns its figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._results.solution import Solution, inputs_of
+from ._lines import band
+from ._views import View, figure_or_new, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Below this share of the greatest variance, Sobol indices would only distract.
+_NEGLIGIBLE = 1e-4
+
+
+def moments(
+    solution: Solution, field: str, *, time: float | None = None, figure: "Figure | None" = None
+) -> "Figure":
+    """A field's mean and std, side by side: as profiles, or in two dimensions as maps."""
+    view = view_of(solution, field, time)
+    figure = figure_or_new(figure, (10, 4))
+    left, right = figure.subplots(1, 2)
+    draw_moments(view, field, left, right)
+    figure.suptitle(view.title)
+    return figure
+
+
+def draw_moments(view: View, field: str, left: "Axes", right: "Axes") -> None:
+    mean, std = view.solution.mean(field), view.solution.std(field)
+    if len(view.lines) > 1:
+        draw_map(left, view, mean, f"mean of {field}")
+        draw_map(right, view, std, f"std of {field}", cmap="magma", vmin=0)
+        return
+    ((name, line),) = view.lines.items()
+    band(view.solution, field, ax=left).set_title("")
+    right.plot(line, std, color="C1")
+    right.set(xlabel=name, ylabel=f"std of {field}", ylim=(0, None))
+    right.margins(x=0)
+
+
+def sobol(
+    solution: Solution,
+    field: str,
+    *,
+    total: bool = False,
+    time: float | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Each input's first Sobol index, or its total one, beside the std that they share out.
+
+    Where the variance is below 1e-4 of its greatest, the indices are left blank.
+    """
+    view = view_of(solution, field, time)
+    if not inputs_of(solution).random:
+        raise ValueError("This solution has no uncertain input, and so no Sobol indices.")
+    found, std = view.solution.sobol(field), np.asarray(view.solution.std(field))
+    indices = {
+        name: np.where(std**2 > _NEGLIGIBLE * std.max() ** 2, each, np.nan)
+        for name, each in (found.total if total else found.first).items()
+    }
+    kind = f"{'total' if total else 'first'} Sobol index"
+    if len(view.lines) == 1:
+        ((axis, line),), figure = view.lines.items(), figure_or_new(figure, (7, 5.5))
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+        for name, each in indices.items():
+            top.plot(line, each, label=name)
+        top.set(ylabel=kind, ylim=(-0.03, 1.03))
+        top.legend(
+            frameon=False, ncols=min(len(indices), 4), loc="lower center", bbox_to_anchor=(0.5, 1)
+        )
+        bottom.fill_between(line, std, color="0.6", linewidth=0)
+        bottom.set(xlabel=axis, ylabel=f"std of {field}", xlim=line[[0, -1]], ylim=(0, None))
+    else:
+        columns = 2 if len(indices) in (1, 3) else 3
+        rows = -(-(len(indices) + 1) // columns)
+        figure = figure_or_new(figure, (4.4 * columns, 3.7 * rows))
+        draw_map(
+            figure.add_subplot(rows, columns, 1), view, std, f"std of {field}", cmap="magma", vmin=0
+        )
+        for k, (name, each) in enumerate(indices.items(), 2):
+            draw_map(
+                figure.add_subplot(rows, columns, k),
+                view,
+                each,
+                f"{kind} of {name}",
+                vmin=0,
+                vmax=1,
+            )
+    figure.suptitle(view.title)
+    return figure
+
+
+def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> Any:
+    (x_name, x), (y_name, y) = view.lines.items()
+    mesh = ax.pcolormesh(x, y, np.transpose(values), rasterized=True, **style)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+    # Lengths are drawn to one scale, unless that leaves a sliver.
+    alike = y_name == "y" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
+    ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
+    return mesh
