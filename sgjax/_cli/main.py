@@ -1,68 +1,181 @@
 """The `sgjax` command."""
 
-import itertools
-import os
 import time
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-import jax
 import typer
 
 from .. import cases
-from .._time.status import SolveError
-from .report import draw, summarise
+from .._files.netcdf import load
+from .._studies.sensitivity import sensitivities as find_sensitivities
+from .._version import VERSION
+from . import pictures, report
+from .choices import METHODS, Choices, chosen_case, objective_of
+from .machine import prepare_machine
+from .mistakes import one_message
+from .outputs import check_writable, save_figure, save_tables, unused_stem
+from .segments import solve_in_segments
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
+def _option(text: str, **settings: object) -> typer.models.OptionInfo:
+    return typer.Option(help=text, show_default=False, **settings)  # pyright: ignore
+
+
+CaseName = Annotated[
+    str, typer.Argument(help="A name from `sgjax list`, or a Python file that defines `case`.")
+]
+Cells = Annotated[str | None, _option("Cells along every axis, or along each: 400, or 200,100.")]
+Times = Annotated[str | None, _option("Output times: 0.1,0.2, or first:last:count.")]
+Method = Annotated[str | None, _option(f"One of {', '.join(METHODS)}.")]
+Degree = Annotated[
+    int | None, _option("Galerkin's degree, Collocation's points less one, or the sparse level.")
+]
+Elements = Annotated[int | None, _option("Elements along each input.")]
+Samples = Annotated[int | None, _option("Samples of a sampling method.")]
+Seed = Annotated[int | None, _option("The seed of a sampling method.")]
+Scheme = Annotated[str | None, _option("A scheme that fits the equation, such as central-upwind.")]
+Precision = Annotated[str, typer.Option(help="float64 or float32.")]
+Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+Overwrite = Annotated[bool, _option("Replace earlier results, instead of numbering the new ones.")]
+Field = Annotated[str | None, _option("The field; by default the first of the summary.")]
+At = Annotated[str | None, _option("A point: x, or x,y.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"sgjax {VERSION}")
+        raise typer.Exit
+
+
 @app.callback()
-def sgjax() -> None:
+def sgjax(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
     """Hyperbolic PDEs with uncertain inputs."""
+
+
+@app.command("list")
+def list_cases() -> None:
+    """Name the built-in cases, with their inputs."""
+    width = max(map(len, cases.names()))
+    for name in cases.names():
+        typer.echo(f"{name:{width}}  {report.inputs_in_words(cases.get(name).inputs)}")
 
 
 @app.command()
 def run(
-    case: Annotated[str, typer.Argument(help=f"One of: {', '.join(cases.names())}.")],
-    cells: Annotated[
-        int | None,
-        typer.Option(help="The number of cells along each axis.", show_default="the case's own"),
+    case: CaseName,
+    cells: Cells = None,
+    times: Times = None,
+    method: Method = None,
+    degree: Degree = None,
+    elements: Elements = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    scheme: Scheme = None,
+    precision: Precision = "float64",
+    out: Out = Path("results"),
+    overwrite: Overwrite = False,
+    devices: Annotated[
+        int | None, _option("How many to share the run among; by default all that pay.")
     ] = None,
-    out: Annotated[Path, typer.Option(help="The folder for the picture.")] = Path("results"),
+    max_steps: Annotated[int, typer.Option(help="The run stops after so many steps.")] = 100_000,
 ) -> None:
-    """Solve a case in float64, print a summary, and draw its mean and std."""
-    jax.config.update("jax_enable_x64", True)
-    try:
-        chosen = cases.get(case)
-        chosen = chosen if cells is None else replace(chosen, cells=cells)
-        _check_writable(out)
-        typer.echo(f"Compiling {case} ...", err=True)
+    """Solve a case, print a summary, and write NetCDF, CSV and a picture.
+
+    Options replace the case's own settings. A long run saves as it goes, and the same command
+    resumes it.
+    """
+    with one_message(case), warnings.catch_warnings():
+        # The summary gives it, with the status.
+        warnings.filterwarnings("ignore", "The subcharacteristic")
+        prepare_machine(precision, devices)
+        name, chosen = chosen_case(
+            case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
+        )
+        check_writable(out)
+        typer.echo(f"Compiling {name} ...", err=True)
         started = time.perf_counter()
-        with warnings.catch_warnings():
-            # The summary gives it, with the status.
-            warnings.filterwarnings("ignore", "The subcharacteristic")
-            solution = chosen.solve(progress=True)
-        jax.effects_barrier()
-        summarise(case, chosen, solution, time.perf_counter() - started)
-        out.mkdir(parents=True, exist_ok=True)
-        path = _unused_path(out, case, ".png")
-        draw(case, chosen, solution).savefig(path, dpi=130)
-    except (ValueError, SolveError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(1) from None
-    typer.echo(f"Picture: {path}")
+        solution, checkpoint = solve_in_segments(chosen, out / name, devices, max_steps)
+        seconds = time.perf_counter() - started
+        stem = out / name if overwrite else unused_stem(out / name, (".nc", ".csv", ".png"))
+        solution.save(f"{stem}.nc")
+        checkpoint.unlink(missing_ok=True)
+        report.summarise(name, chosen, solution, seconds)
+        typer.echo(f"Solution: {stem}.nc")
+        for path in save_tables(solution, stem):
+            typer.echo(f"Table: {path}")
+        save_figure(pictures.summary(name, solution), Path(f"{stem}.png"))
 
 
-def _check_writable(folder: Path) -> None:
-    """Before the run, so that a long one is not lost to a mistyped --out."""
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ValueError(f"{existing} is not a writable folder. Give another with --out.")
+@app.command()
+def plot(
+    file: Annotated[Path, typer.Argument(help="A NetCDF file from `sgjax run` or Solution.save.")],
+    kind: Annotated[str, typer.Option(help=f"One of {', '.join(pictures.KINDS)}.")] = "summary",
+    field: Field = None,
+    time: Annotated[float | None, _option("An output time; by default the last.")] = None,
+    at: At = None,
+    input: Annotated[str | None, _option("The input, for over-input.")] = None,
+    out: Annotated[
+        Path | None, _option("A picture's name, or a folder; by default the file's.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a saved solution."""
+    with one_message():
+        prepare_machine("float64", 1)
+        path = pictures.path_for(file, kind, out, overwrite)
+        save_figure(pictures.draw(load(file), file.stem, kind, field, time, at, input), path)
 
 
-def _unused_path(folder: Path, stem: str, suffix: str) -> Path:
-    """An earlier run's file is never overwritten."""
-    stems = itertools.chain([stem], (f"{stem}-{k}" for k in itertools.count(2)))
-    return next(path for each in stems if not (path := folder / f"{each}{suffix}").exists())
+@app.command()
+def sensitivities(
+    case: CaseName,
+    field: Field = None,
+    statistic: Annotated[
+        str | None, _option("mean, std or variance; by default std, if an input is uncertain.")
+    ] = None,
+    at: Annotated[
+        str | None, _option("A point, x or x,y, instead of the average over the grid.")
+    ] = None,
+    check: Annotated[bool, _option("Compare with finite differences.")] = False,
+    cells: Cells = None,
+    times: Times = None,
+    method: Method = None,
+    degree: Degree = None,
+    elements: Elements = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    scheme: Scheme = None,
+    precision: Precision = "float64",
+    out: Out = Path("results"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank the parameters of a case's inputs by their effect on a statistic at the last time."""
+    with one_message(case), warnings.catch_warnings():
+        # The table gives them.
+        warnings.filterwarnings("ignore", module=__name__)
+        prepare_machine(precision, 1)
+        name, chosen = chosen_case(
+            case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
+        )
+        objective, title = objective_of(chosen, field, statistic, at)
+        check_writable(out)
+        typer.echo(f"Compiling {name} ...", err=True)
+        found = find_sensitivities(objective, chosen.inputs, check=check)
+        typer.echo(f"{name}: {title}\n{found}")
+        stem, figure = (
+            out / f"{name}-sensitivities",
+            pictures.new_figure(7, 1.6 + 0.35 * min(len(found.parameters), 30)),
+        )
+        found.plot(ax=figure.add_subplot()).set_title(f"{name}: {title}")
+        save_figure(figure, Path(f"{stem if overwrite else unused_stem(stem, ('.png',))}.png"))

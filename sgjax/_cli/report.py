@@ -1,20 +1,18 @@
-"""What `sgjax run` prints and draws."""
+"""What `sgjax run` prints."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
+import jax
 import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .. import plot
 from .._inputs.random_field import RandomField
-from .._results.solution import Solution, axis_names, field_names, is_sampled
+from .._results.solution import Solution, at_output, axis_names, field_names, inputs_of, is_sampled
 from ..cases import Case
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ..plot._views import lines_of
 
 # Of a gas and of water, in one dimension and in two.
 _MAIN_FIELDS = (
@@ -26,18 +24,22 @@ _MAIN_FIELDS = (
 
 
 def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None:
+    """Of the last output time."""
+    solution = at_output(solution, (-1,) * solution.times.ndim)
     at = f"at {', '.join(axis_names(solution))}"
     table = Table("field", "least mean", "greatest mean", "greatest std", at, box=box.SIMPLE)
     for field in _shown(solution):
         mean, std = solution.mean(field), solution.std(field)
         worst = zip(
-            _lines(solution, field), np.unravel_index(np.argmax(std), std.shape), strict=True
+            lines_of(solution, field).values(),
+            np.unravel_index(np.argmax(std), std.shape),
+            strict=True,
         )
         place = ", ".join(f"{line[k]:.4g}" for line, k in worst) if std.any() else "-"
         table.add_row(field, *(f"{v:.4g}" for v in (mean.min(), mean.max(), std.max())), place)
     cells = " by ".join(map(str, np.broadcast_to(case.cells, len(axis_names(solution)))))
     console = Console(highlight=False, markup=False, soft_wrap=True)
-    console.print(_title(name, case))
+    console.print(f"{name}: {inputs_in_words(case.inputs)}")
     console.print(f"{cells} cells, {solution.steps} steps, {seconds:.1f} s with compilation.")
     console.print(str(solution.status), table, sep="\n")
     for line in _trust(case, solution):
@@ -59,47 +61,23 @@ def _trust(case: Case, solution: Solution) -> list[str]:
     worst = max(
         map(solution.resolution, _shown(solution)), key=lambda each: float(each.error.max())
     )
-    return [*lines, str(worst)] if case.inputs else lines
+    return [*lines, str(worst)] if inputs_of(solution).random else lines
 
 
-def draw(name: str, case: Case, solution: Solution) -> "Figure":
-    from matplotlib.figure import Figure
-
-    fields, flat = _shown(solution), len(axis_names(solution)) == 1
-    figure = Figure(figsize=(10, 1.5 + (2 if flat else 3.4) * len(fields)), layout="constrained")
-    rows = figure.subplots(len(fields), 2, sharex=True, squeeze=False)
-    for field, row in zip(fields, rows, strict=True):
-        (_draw_profiles if flat else _draw_maps)(solution, field, *row)
-    for ax in rows[-1]:
-        ax.set_xlabel("x")
-    figure.suptitle(f"{_title(name, case)}, t = {solution.times:.6g}")
-    return figure
-
-
-def _draw_profiles(solution: Solution, field: str, left: "Axes", right: "Axes") -> None:
-    plot.band(solution, field, ax=left).set(title="", xlabel="")
-    right.plot(solution.coordinates(field), solution.std(field), color="C1")
-    right.set(ylabel=f"std of {field}", ylim=(0, None))
-    right.margins(x=0)
-
-
-def _draw_maps(solution: Solution, field: str, left: "Axes", right: "Axes") -> None:
-    for ax, moment, colours in ((left, solution.mean, "viridis"), (right, solution.std, "magma")):
-        mesh = ax.pcolormesh(*_lines(solution, field), moment(field).T, cmap=colours)
-        ax.figure.colorbar(mesh, ax=ax, label=f"{'mean' if ax is left else 'std'} of {field}")
-        ax.set(ylabel=axis_names(solution)[1])
-
-
-def _lines(solution: Solution, field: str) -> list[np.ndarray]:
-    lines = solution.coordinates(field)
-    return [np.asarray(line) for line in (lines if isinstance(lines, tuple) else [lines])]
-
-
-def _shown(solution: Solution) -> tuple[str, ...]:
-    fields = field_names(solution)
+def main_fields(fields: tuple[str, ...]) -> tuple[str, ...]:
     return next((each for each in _MAIN_FIELDS if set(each) <= set(fields)), fields)
 
 
-def _title(name: str, case: Case) -> str:
-    inputs = ", ".join(f"{key} = {value}" for key, value in case.inputs.items())
-    return f"{name}: {inputs or 'no uncertain input'}"
+def inputs_in_words(inputs: Mapping[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if hasattr(value, "dist"):
+            return f"scipy's {value.dist.name}"
+        size = np.size(value) if isinstance(value, np.ndarray | jax.Array | list | tuple) else 1
+        return f"<{size} values>" if size > 4 else str(value)
+
+    words = (f"{name} = {shown(value)}" for name, value in inputs.items())
+    return ", ".join(words) or "no uncertain input"
+
+
+def _shown(solution: Solution) -> tuple[str, ...]:
+    return main_fields(field_names(solution))

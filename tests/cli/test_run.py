@@ -1,20 +1,29 @@
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
 
+import jax
 import matplotlib.image
+import numpy as np
+import pandas
 import pytest
 from typer.testing import CliRunner
 
 import sgjax as sg
+from sgjax._cli import segments
 from sgjax._cli.main import app
 from sgjax._cli.report import summarise
-from tests.helpers import gas
+from tests.helpers import gas, thorough
 
 
 def sgjax(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("case", ["sod", "sod-gamma", "dam-break", "hj-front"])
+@pytest.mark.parametrize("case", [thorough("sod"), "sod-gamma", thorough("dam-break"), "hj-front"])
 def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
     folder = tmp_path / "new" / "folder"
     for picture in (f"{case}.png", f"{case}-2.png"):
@@ -52,6 +61,14 @@ def test_the_summary_gives_sampling_errors_and_the_kept_variance(capsys):
         (["sod", "--cells", 1], "cells must be at least 3"),
         (["sod", "--cells", 10**10], "bytes"),
         (["sod", "--out", f"{__file__}/inside"], "not a writable folder"),
+        (["sod", "--cells", "many"], "--cells must be like 400"),
+        (["sod", "--times", "0.2,0.1"], "increasing"),
+        (["sod", "--scheme", "row"], "Did you mean 'roe'"),
+        (["sod", "--scheme", "Relaxation"], "does not fit Euler"),
+        (["sod", "--method", "colocation"], "Did you mean 'collocation'"),
+        (["sod", "--samples", 9], "Galerkin takes --degree and --elements, and no --samples"),
+        (["sod", "--precision", "float16"], "Unknown precision"),
+        (["absent.py"], "Unknown Python file"),
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_nothing(arguments, words, tmp_path, monkeypatch):
@@ -60,3 +77,126 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(arguments, words, tmp_pat
     assert result.exit_code == 1
     assert words in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+USERS_FILE = """import jax.numpy as jnp
+import sgjax as sg
+
+
+def model(height):
+    return sg.Problem(sg.Burgers(), (0, 1), lambda x: height * jnp.sin(6 * x), sg.Periodic())
+
+
+case = sg.Case(model, {"height": sg.Uniform(1, 2)}, [0.1, 0.5], 20, sg.Collocation(2))
+"""
+
+
+@pytest.fixture
+def wave(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "wave.py").write_text(USERS_FILE)
+    return tmp_path / "wave.py"
+
+
+def test_the_list_and_the_version():
+    assert [line.split()[0] for line in sgjax("list").stdout.splitlines()] == sg.cases.names()
+    assert sgjax("--version").stdout == f"sgjax {sg.__version__}\n"
+
+
+def test_a_users_file_with_options_and_the_files_that_it_gives(wave):
+    options = "--cells 12 --degree 2 --elements 2 --scheme roe --times 0:0.2:3 --precision float32"
+    try:
+        result = sgjax("run", wave, *options.split(), "--overwrite")
+    finally:
+        jax.config.update("jax_enable_x64", True)
+    assert result.exit_code == 0, result.output
+    data, table = sg.load("results/wave.nc").to_xarray(), pandas.read_csv("results/wave.csv")
+    assert data.method.startswith("Collocation(points=3, elements=2")
+    assert data.scheme.startswith("Roe")
+    assert list(table) == ["time", "x", "u_mean", "u_std"]
+    np.testing.assert_allclose(table.u_std, data.u_std.values.ravel(), atol=1e-6)
+    np.testing.assert_allclose(table.time, np.repeat([0, 0.1, 0.2], 12))
+
+    for name in ("wave-band.png", "wave-band-2.png"):
+        assert name in sgjax("plot", "results/wave.nc", "--kind", "band").stdout
+    for arguments, words in (
+        ("results/wave.nc --out results/wave.png", "--overwrite"),
+        ("results/wave.nc --kind density", "--at"),
+        ("results/wave.nc --kind sobel", "Did you mean 'sobol'"),
+        ("results/wave.csv", "wave.csv is not a NetCDF"),
+        ("results/none.nc", "none.nc: No such file"),
+    ):
+        result = sgjax("plot", *arguments.split())
+        assert result.exit_code == 1
+        assert words in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("jnp.sin", "jnp.sine", r"wave.py, line 6:\n    return sg.Problem.*\nAttributeError"),
+        ("(1, 2)", "(2, 1)", r"line 9:\n    case = .*\nValueError: Uniform's high"),
+        ("height):", "height)", r"line 5:\n    def model\(height\)\nSyntaxError"),
+        ("height * jnp", "(height if x > 0 else 0) * jnp", r"line 6:(?s:.*)instead of `if`"),
+        ("case =", "study =", "defines no `case`"),
+    ],
+)
+def test_an_error_in_a_users_file_shows_their_line(wave, old, new, words):
+    wave.write_text(USERS_FILE.replace(old, new))
+    result = sgjax("run", wave)
+    assert result.exit_code == 1
+    assert re.search(words, result.stderr)
+
+
+def test_an_interrupted_run_resumes_to_the_unbroken_result(wave, monkeypatch):
+    def interrupt(before, after):
+        if after > 0.3:
+            raise KeyboardInterrupt
+        return after
+
+    assert sgjax("run", wave, "--out", "whole").exit_code == 0
+    monkeypatch.setattr(segments, "_FIRST_WORK", 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(segments, "draw_progress", interrupt)
+        assert sgjax("run", wave).exit_code == 130
+    assert [path.suffixes[-2:] for path in (wave.parent / "results").iterdir()] == [
+        [".partial", ".nc"]
+    ]
+    # Other options make another run.
+    assert "Resuming" not in sgjax("run", wave, "--times", "0.1,0.4", "--max-steps", 3).stderr
+    assert "Resuming from t = 0." in sgjax("run", wave).stderr
+    found, whole = sg.load("results/wave.nc"), sg.load("whole/wave.nc")
+    assert found.steps == whole.steps
+    np.testing.assert_allclose(found.coefficients("u"), whole.coefficients("u"), atol=1e-14)
+    assert len(list(wave.parent.glob("results/*.partial.nc"))) == 1
+
+
+def test_a_killed_run_resumes_and_a_second_compiles_nothing(wave):
+    environment = os.environ | {"XDG_CACHE_HOME": str(wave.parent / "cache")}
+    del environment["JAX_COMPILATION_CACHE_DIR"]
+    code = "from sgjax._cli import main, segments; segments._FIRST_WORK = 100; main.app()"
+    command = [sys.executable, "-c", code, "run", wave, "--devices", "1"]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not list(wave.parent.glob("results/*.partial.nc")):
+            time.sleep(0.01)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    runs = []
+    for _ in range(2):
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        runs.append(("Resuming" in done.stderr, set(wave.parent.glob("cache/sgjax/*"))))
+    assert [resumed for resumed, _ in runs] == [True, False]
+    assert any("run_nodes" in path.name for path in runs[0][1])
+    assert runs[1][1] == runs[0][1]
+
+
+def test_sensitivities(wave):
+    result = sgjax("sensitivities", wave, "--times", 0, "--at", 0.275, "--check")
+    assert result.exit_code == 0, result.output
+    # The std is proportional to high - low.
+    assert re.search(
+        r"height.high +2 +0\.28\d+ +2 .*\nheight.low +1 +-0\.28\d+ +-1 ", result.stdout
+    )
+    assert "agree" in result.stdout
+    assert (wave.parent / "results" / "wave-sensitivities.png").exists()
+    assert "no inputs" in sgjax("sensitivities", "sod").stderr

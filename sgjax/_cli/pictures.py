@@ -1,0 +1,100 @@
+"""What the commands draw. They open no window."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import plot
+from .._checks import check_known
+from .._results.solution import Solution, axis_names, field_names, inputs_of
+from ..plot._panels import draw_moments
+from ..plot._views import view_of
+from .choices import numbers
+from .outputs import check_writable, unused_stem
+from .report import inputs_in_words, main_fields
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = (
+    "summary",
+    "moments",
+    "band",
+    "realisations",
+    "over-input",
+    "sobol",
+    "density",
+    "gauges",
+    "animation",
+)
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def summary(name: str, solution: Solution, time: float | None = None) -> "Figure":
+    fields, flat = main_fields(field_names(solution)), len(axis_names(solution)) == 1
+    views = [view_of(solution, field, time) for field in fields]
+    figure = new_figure(10, 1.5 + (2 if flat else 3.4) * len(fields))
+    rows = figure.subplots(len(fields), 2, sharex=True, squeeze=False)
+    for view, field, row in zip(views, fields, rows, strict=True):
+        draw_moments(view, field, *row)
+    for ax in rows[:-1].flat:
+        ax.set_xlabel("")
+    inputs = inputs_in_words(inputs_of(solution).random | inputs_of(solution).fixed)
+    figure.suptitle(textwrap.fill(f"{name}: {inputs}, {views[0].title}", 100))
+    return figure
+
+
+def path_for(file: Path, kind: str, out: Path | None, overwrite: bool) -> Path:
+    check_known(kind, KINDS, "kind of plot")
+    formats = (".gif",) if kind == "animation" else (".png", ".pdf", ".svg", ".jpg")
+    if out is not None and out.suffix and not out.is_dir():
+        check_known(out.suffix, formats, "format for this picture")
+        if out.exists() and not overwrite:
+            raise ValueError(f"{out} exists. Give another name, or add --overwrite.")
+    else:
+        stem = (out or file.parent) / f"{file.stem}-{kind}"
+        out = Path(f"{stem if overwrite else unused_stem(stem, formats[:1])}{formats[0]}")
+    check_writable(out.parent)
+    return out
+
+
+def draw(
+    solution: Solution,
+    name: str,
+    kind: str,
+    field: str | None,
+    time: float | None,
+    at: str | None,
+    input_name: str | None,
+) -> Any:
+    if kind == "summary" and field is None:
+        return summary(name, solution, time)
+    field, flat = field or main_fields(field_names(solution))[0], len(axis_names(solution)) == 1
+    point = None if at is None else numbers(at, float, "--at", "0.7 or 0.7,0.2")
+    if kind == "animation":
+        return plot.animate(solution, field, figure=new_figure(10, 4))
+    if kind == "sobol":
+        return plot.sobol(
+            solution, field, time=time, figure=new_figure(*(7, 5.5) if flat else (11, 7))
+        )
+    if kind in ("summary", "moments"):
+        return plot.moments(solution, field, time=time, figure=new_figure(10, 4))
+    ax = new_figure(6.4, 4.2).add_subplot()
+    # On a plane, a line runs along x through the point.
+    options = {"time": time, "ax": ax, "y": None if flat or point is None else point[-1]}
+    if kind == "density":
+        if point is None:
+            raise ValueError("A density is of the value at one point. Give it with --at.")
+        plot.density(solution, field, point, time=time, ax=ax)
+    elif kind == "gauges":
+        plot.gauges(solution, field, ax=ax)
+    elif kind == "over-input":
+        plot.over_input(solution, field, input_name, **options)
+    else:
+        getattr(plot, kind)(solution, field, **options)
+    return ax.figure

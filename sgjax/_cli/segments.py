@@ -1,0 +1,123 @@
+"""A run in segments of so many steps, between which it shows progress and saves itself.
+
+The segments end where steps do, so the result is that of an unbroken run. Unlike `progress=True`,
+this needs no callback, which would keep the code out of the compile cache.
+"""
+
+import hashlib
+import math
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import jax
+import numpy as np
+import typer
+
+from .._checks import as_count, read_cells
+from .._continuation import state_of
+from .._equations.problem import explain_tracing_errors
+from .._files.netcdf import load
+from .._inputs.named import read_inputs
+from .._methods.galerkin import Galerkin
+from .._outline import outline_of
+from .._results.solution import Solution
+from .._schemes.base import MOST_GHOSTS
+from .._time.progress import draw_progress
+from .._time.status import SolveError
+from ..cases import Case
+
+# In cells times nodes times steps. Most runs end within it, and so compile only once.
+_FIRST_WORK = 6e7
+_SEGMENT_SECONDS, _SAVE_SECONDS = 2.0, 10.0
+# Devices that meet in every step pay if each CPU core has so many cells times nodes. Parts of a
+# line never do.
+_LEAST_SHARE = 2**15
+
+
+def solve_in_segments(
+    case: Case, stem: Path, devices: int | None, max_steps: int
+) -> tuple[Solution, Path]:
+    """The solution, and the checkpoint, which the caller removes once the result is safe."""
+    max_steps, (values, paying) = as_count(max_steps, "--max-steps", least=1), _size(case)
+    options = {"throw": False, "devices": paying if devices is None else devices}
+    steps = min(math.ceil(_FIRST_WORK / values), max_steps)
+    solution = case.solve(max_steps=steps, **options)
+    checkpoint = Path(f"{stem}.{_fingerprint(solution)}.partial.nc")
+    if checkpoint.exists():
+        with suppress(ValueError):
+            solution = load(checkpoint)
+            typer.echo(f"Resuming from t = {solution.status.time:.6g}, in {checkpoint}", err=True)
+    next_save, shown = 0.0, 0.0
+    try:
+        with _termination_as_interrupt():
+            while solution.status.reason == "out_of_steps" and solution.steps < max_steps:
+                shown = draw_progress(shown, float(solution.status.time) / np.max(case.times))
+                if (started := time.monotonic()) >= next_save:
+                    solution.save(checkpoint)
+                    next_save = started + max(_SAVE_SECONDS, 20 * (time.monotonic() - started))
+                started, room = time.monotonic(), max_steps - int(solution.steps)
+                later = case.solve(start=solution, max_steps=min(steps, room), **options)
+                solution = jax.block_until_ready(later)
+                # A segment has a fixed cost too, so a slow one never shrinks by more than half.
+                steps = math.ceil(
+                    steps * np.clip(_SEGMENT_SECONDS / (time.monotonic() - started), 0.5, 4)
+                )
+                steps = max(steps, 10)
+    except KeyboardInterrupt:
+        solution.save(checkpoint)
+        typer.echo(
+            f"\nStopped at t = {solution.status.time:.6g}. Run it again to resume: {checkpoint}",
+            err=True,
+        )
+        raise typer.Exit(130) from None
+    if solution.status.reason == "out_of_steps":
+        solution.save(checkpoint)
+        raise SolveError(
+            f"{solution.status} With a higher --max-steps it resumes from {checkpoint}"
+        )
+    if not solution.ok:
+        raise SolveError(str(solution.status))
+    draw_progress(shown, 1.0)
+    return solution, checkpoint
+
+
+def _size(case: Case) -> tuple[int, int | None]:
+    """The cells times the nodes, and the number of devices that pay, if that is more than one."""
+    inputs, method = read_inputs(case.model, case.inputs), case.method or Galerkin()
+    with explain_tracing_errors():
+        axes = outline_of(case.model, inputs).axes
+    cells = math.prod(read_cells(case.cells, axes, least=MOST_GHOSTS))
+    extent, on_cpu = method.extent(inputs), jax.default_backend() == "cpu"
+    at_once = method.blocks_at_once(extent, cells, on_cpu)
+    share, batches = _LEAST_SHARE * (1 if on_cpu else 2**5), -(-extent.blocks // at_once)
+    parts = at_once if axes == 1 else cells
+    paying = min(
+        jax.device_count(), max(batches, min(parts, at_once * extent.nodes * cells // share))
+    )
+    return extent.blocks * extent.nodes * cells, paying if paying > 1 else None
+
+
+def _fingerprint(first: Solution) -> str:
+    """Of the first segment, which feels the options, the model and whatever data it has read."""
+    digest = hashlib.sha256(np.asarray(first.times).tobytes())
+    digest.update(str(jax.tree.structure(first)).encode())
+    for array in map(np.asarray, jax.tree.leaves((state_of(first), first._ensemble.inputs))):
+        # Another number of devices changes the round-off.
+        array = np.nan_to_num(array, posinf=0, neginf=0)
+        size = abs(array).max(initial=0)
+        digest.update(f"{array.shape} {size:.6g}".encode())
+        digest.update(np.rint(1e4 * array / (size or 1) + 0.123).astype(int).tobytes())
+    return digest.hexdigest()[:8]
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system sends SIGTERM before it kills."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
