@@ -18,17 +18,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
 
+# The laboratory's records are not part of the project: make experiments SILL=their/folder
 experiments: $(VENV)/.installed
-	for script in experiments/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
+	for script in $(filter-out %sill.py,$(wildcard experiments/[a-z]*.py)); do \
+	$(BIN)/python $$script || exit 1; done
+	$(if $(SILL),$(BIN)/python experiments/triangular_sill.py "$(SILL)",@echo "Without SILL=folder, the triangular sill is left out.")
 
 # PyClaw builds from source, and needs gfortran.
 benchmark: $(VENV)/.installed-benchmark
-	$(BIN)/python experiments/benchmarks/against_pyclaw.py
-	$(BIN)/python experiments/benchmarks/many_nodes.py
-	$(BIN)/python experiments/benchmarks/roe_cost.py
-	$(BIN)/python experiments/benchmarks/euler_2d.py
-	$(BIN)/python experiments/benchmarks/liouville_cost.py
-	$(BIN)/python experiments/benchmarks/against_hj_reachability.py
+	for script in experiments/benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

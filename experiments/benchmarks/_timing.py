@@ -1,7 +1,8 @@
-"""Timing cases against each other."""
+"""Timing things against each other."""
 
 import os
 import time
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -14,13 +15,14 @@ def use_one_core() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
-def median_seconds(cases: list[sg.Case], repeats: int = 7) -> np.ndarray:
-    """Warm times, taken in turn so that all cases meet the same machine."""
+def seconds(run: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    jax.block_until_ready(run())
+    return time.perf_counter() - started
 
-    def seconds(case: sg.Case) -> float:
-        started = time.perf_counter()
-        jax.block_until_ready(case.solve())
-        return time.perf_counter() - started
 
-    rounds = [[seconds(case) for case in cases] for _ in range(repeats + 1)]
+def median_seconds(runs: Sequence[sg.Case | Callable[[], object]], repeats: int = 7) -> np.ndarray:
+    """Warm times, taken in turn so that all meet the same machine."""
+    calls = [run.solve if isinstance(run, sg.Case) else run for run in runs]
+    rounds = [[seconds(call) for call in calls] for _ in range(repeats + 1)]
     return np.median(rounds[1:], axis=0)

@@ -1,123 +1,135 @@
-"""sgjax beside collocation over PyClaw, on sod-gamma: one core, float64, warm medians.
+"""sgjax beside collocation over PyClaw, on four shock tubes: one core, float64, warm medians.
 
 The error is the L1 error of density's mean plus that of its std. The target is PyClaw's on 800
-cells and 9 nodes, and each side searches the same cells and nodes for its quickest way there.
+cells and 33 nodes, and each side searches the same cells and rules for its cheapest way there.
 PyClaw is timed in `evolve_to_time` alone; sgjax from the call of `solve` to the moments.
 """
 
 import bisect
-import contextlib
-import logging
-import resource
+import math
 import statistics
-import tempfile
 import time
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from pathlib import Path
 
 import jax
 import numpy as np
+from _pyclaw import TUBES, Run, Tube, collocate
 from _timing import use_one_core
+from matplotlib.figure import Figure
 
 import sgjax as sg
 
-# PyClaw opens a log file in the working folder when it is imported.
-with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-    from clawpack import pyclaw, riemann
-
 jax.config.update("jax_enable_x64", True)
-CASE = sg.cases.get("sod-gamma")
-CELLS, NODES, REPEATS = range(600, 1101, 20), (3, 4, 5, 6, 7, 9), 15
+CELLS, REPEATS = range(400, 1601, 40), 9
+# Points in each element, and elements.
+RULES = (9, 1), (5, 1), (4, 1), (3, 1), (7, 1), (2, 8), (1, 16), (1, 24), (1, 32), (33, 1)
+Rule = tuple[int, int]
+Solver = Callable[[Rule, int], Run]
 
 
-class Run(NamedTuple):
-    mean: np.ndarray
-    std: np.ndarray
-    seconds: float
+@cache
+def case_of(tube: Tube) -> sg.Case:
+    def model(z: float) -> sg.Problem:
+        *sides, gamma, interface = tube.parts(z)
+        states = [dict(zip(("density", "velocity", "pressure"), s, strict=True)) for s in sides]
+        return sg.Problem(sg.Euler(gamma), (0.0, 1.0), sg.Piecewise([interface], states))
+
+    return sg.Case(model, {"z": sg.Uniform(tube.low, tube.high)}, tube.time, 800)
 
 
-def pyclaw_density(gamma: float, cells: int) -> tuple[np.ndarray, float]:
-    solver = pyclaw.ClawSolver1D(riemann.euler_with_efix_1D)
-    solver.limiters = pyclaw.limiters.tvd.MC
-    solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.extrap
-    solver.dt = 0.5 / cells  # A first step that it need not retake.
-    domain = pyclaw.Domain([pyclaw.Dimension(0.0, 1.0, cells, name="x")])
-    state = pyclaw.State(domain, 3)
-    state.problem_data.update(gamma=gamma, gamma1=gamma - 1, efix=True)
-    left, right = [[1], [0], [1 / (gamma - 1)]], [[0.125], [0], [0.1 / (gamma - 1)]]
-    state.q[:] = np.where(state.grid.x.centers < 0.5, left, right)
-    solution = pyclaw.Solution(state, domain)
+def run_sgjax(tube: Tube, **options: object) -> Run:
     started = time.perf_counter()
-    solver.evolve_to_time(solution, CASE.times)
-    return solution.state.q[0], time.perf_counter() - started
-
-
-def run_pyclaw(nodes: int, cells: int) -> Run:
-    points, weights = np.polynomial.legendre.leggauss(nodes)
-    gammas = np.interp(points, (-1, 1), (CASE.inputs["gamma"].low, CASE.inputs["gamma"].high))
-    densities, seconds = zip(*(pyclaw_density(gamma, cells) for gamma in gammas), strict=True)
-    mean = weights / 2 @ densities
-    return Run(mean, np.sqrt(weights / 2 @ (densities - mean) ** 2), sum(seconds))
-
-
-def run_sgjax(kind: type, size: int, cells: int) -> Run:
-    started = time.perf_counter()
-    solution = CASE.solve(cells=cells, method=kind(size))
+    solution = case_of(tube).solve(**options)
     mean, std = np.asarray(solution.mean("density")), np.asarray(solution.std("density"))
     return Run(mean, std, time.perf_counter() - started)
 
 
+def on_rule(tube: Tube, rule: Rule, cells: int) -> Run:
+    return run_sgjax(tube, cells=cells, method=sg.Collocation(rule[0], elements=rule[1]))
+
+
 @cache
-def exact(cells: int) -> tuple[np.ndarray, np.ndarray]:
-    moments = sg.exact.riemann_moments(CASE.model, CASE.inputs, CASE.times, cells=cells)
-    return np.asarray(moments.mean("density")), np.asarray(moments.std("density"))
+def exact(tube: Tube) -> np.ndarray:
+    """At 1,000 values of the input, the mass to the left of each of many points."""
+    z = np.linspace(tube.low, tube.high, 2001)[1::2]
+    at = partial(sg.exact.riemann_moments, case_of(tube).model, times=tube.time, cells=19_200)
+    densities = jax.lax.map(lambda z: at({"z": z}).mean("density"), z)
+    return np.pad(np.cumsum(np.asarray(densities), axis=1) / 19_200, ((0, 0), (1, 0)))
 
 
-def error(run: Run) -> float:
-    mean, std = exact(len(run.mean))
-    return float(abs(run.mean - mean).mean() + abs(run.std - std).mean())
+def error(tube: Tube, run: Run) -> float:
+    faces, fine = np.linspace(0, 1, len(run.mean) + 1), np.linspace(0, 1, 19_201)
+    averages = np.diff([np.interp(faces, fine, mass) for mass in exact(tube)]) * len(run.mean)
+    return float(abs(run.mean - averages.mean(0)).mean() + abs(run.std - averages.std(0)).mean())
 
 
-def quickest(solve: Callable[[int, int], Run], target: float) -> tuple[int, int]:
-    """For each number of nodes the fewest cells that reach the target, and the best of those."""
+def cheapest(tube: Tube, solve: Solver, target: float) -> tuple[Rule, int]:
+    """By nodes times cells squared. A rule is given up if it misses at the best cost so far."""
 
-    def reaches(nodes: int, cells: int) -> bool:
-        jax.clear_caches()  # The search compiles dozens of sizes, and needs none twice.
-        return error(solve(nodes, cells)) <= target
+    def reaches(rule: Rule, cells: int) -> bool:
+        return error(tube, solve(rule, cells)) <= target
 
-    seconds = {}
-    for nodes in NODES:
-        index = bisect.bisect_left(CELLS, True, key=partial(reaches, nodes))
-        if index < len(CELLS):
-            seconds[nodes, CELLS[index]] = min(solve(nodes, CELLS[index]).seconds for _ in range(5))
-    return min(seconds, key=seconds.__getitem__)
+    best, cost = None, 1.3 * 33 * 800**2
+    for rule in RULES:
+        affordable = [n for n in CELLS if math.prod(rule) * n**2 < cost]
+        if affordable and reaches(rule, affordable[-1]):
+            index = bisect.bisect_left(affordable[:-1], True, key=partial(reaches, rule))
+            best, cost = (rule, affordable[index]), math.prod(rule) * affordable[index] ** 2
+    assert best is not None, "No choice reaches the target."
+    return best
 
 
-def compare(peer: tuple[int, int], kind: type, size: int, cells: int) -> float:
-    """Time the two sides in turn, so that both meet the same machine."""
+def in_turn(*runs: Callable[[], Run], repeats: int = REPEATS) -> list[Run]:
+    """With the median of their warm times."""
+    rounds = [[run() for run in runs] for _ in range(repeats + 1)][1:]
+    return [
+        own[0]._replace(seconds=statistics.median(each.seconds for each in own))
+        for own in zip(*rounds, strict=True)
+    ]
+
+
+def race(name: str, tube: Tube, ax: object) -> None:
+    target = error(tube, collocate(tube, (33, 1), 800))
+    solvers = {"PyClaw": partial(collocate, tube), "sgjax": partial(on_rule, tube)}
+    choices = {side: cheapest(tube, solve, target) for side, solve in solvers.items()}
+    runs = in_turn(*(partial(solvers[side], *choice) for side, choice in choices.items()))
+    print(f"{name}, to {target:.2e}: {runs[0].seconds / runs[1].seconds:.1f} times sooner")
+    for (side, (rule, cells)), run in zip(choices.items(), runs, strict=True):
+        print(
+            f"  {side}: {rule[0]} points on {rule[1]} elements, {cells} cells,",
+            f"{error(tube, run):.2e}, {run.seconds:.3f} s",
+        )
+        curve = [
+            *in_turn(*(partial(solvers[side], rule, cells // k) for k in (4, 2)), repeats=3),
+            run,
+        ]
+        ax.loglog([r.seconds for r in curve], [error(tube, r) for r in curve], "o-", label=side)
+    ax.axhline(target, color="0.5", linestyle=":", label="target")
+    ax.set(title=name, xlabel="seconds, after compilation", ylabel="L1 error of mean plus std")
     jax.clear_caches()
-    cold = run_sgjax(kind, size, cells).seconds
-    pairs = [(run_pyclaw(*peer), run_sgjax(kind, size, cells)) for _ in range(REPEATS)]
-    theirs, ours = (statistics.median(pair[side].seconds for pair in pairs) for side in (0, 1))
-    their_error, our_error = map(error, pairs[0])
-    print(f"  PyClaw, {peer[0]} nodes, {peer[1]} cells: error {their_error:.2e}, {theirs:.3f} s")
-    print(f"  {kind.__name__}({size}), {cells} cells: error {our_error:.2e}, {ours:.3f} s")
-    print(f"  tracing and compiling: {cold - ours:.1f} s")
-    return theirs / ours
 
 
 def main() -> None:
     use_one_core()
-    logging.disable(logging.INFO)
-    print(f"jax {jax.__version__} on {jax.default_backend()}")
-    target = error(run_pyclaw(9, 800))
-    print(f"Time to an error of {target:.2e}")
-    peer, ours = quickest(run_pyclaw, target), quickest(partial(run_sgjax, sg.Collocation), target)
-    print(f"  {compare(peer, sg.Collocation, *ours):.1f} times sooner")
-    print("Galerkin against 9 runs")
-    print(f"  {compare((9, 800), sg.Galerkin, 8, 800):.1f} times faster")
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10:.0f} MiB")
+    print(f"jax {jax.__version__} on {jax.devices()[0].device_kind}")
+    figure = Figure(figsize=(9, 6.5), layout="constrained")
+    for (name, tube), ax in zip(TUBES.items(), figure.subplots(2, 2).flat, strict=True):
+        race(name, tube, ax)
+    figure.axes[0].legend(frameon=False)
+    Path("results").mkdir(exist_ok=True)
+    figure.savefig("results/against-pyclaw.png", dpi=110)
+
+    tube = TUBES["sod-gamma"]
+    peer, galerkin, splitting = in_turn(
+        partial(collocate, tube, (9, 1), 800),
+        partial(run_sgjax, tube, method=sg.Galerkin(8)),
+        partial(run_sgjax, tube, method=sg.Galerkin(8), scheme=sg.Splitting()),
+    )
+    print(f"sod-gamma on 800 cells, where 9 PyClaw runs take {peer.seconds:.3f} s")
+    print(f"  Galerkin(8) is {peer.seconds / galerkin.seconds:.1f} times faster")
+    print(f"  Splitting is {splitting.seconds / peer.seconds:.1f} times slower")
 
 
 if __name__ == "__main__":

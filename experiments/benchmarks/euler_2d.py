@@ -4,21 +4,16 @@ PyClaw runs with its default of dimensional splitting, and unsplit. Its time is 
 deterministic run in `evolve_to_time`; ours is from the call of `solve`, over the number of nodes.
 """
 
-import contextlib
-import logging
 import resource
 import statistics
-import tempfile
 import time
 
 import jax
 import numpy as np
+from _pyclaw import pyclaw, riemann
 from _timing import use_one_core
 
 import sgjax as sg
-
-with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-    from clawpack import pyclaw, riemann
 
 jax.config.update("jax_enable_x64", True)
 CASE, CELLS, TIME, REPEATS = sg.cases.get("quadrants"), 200, 0.3, 3
@@ -50,7 +45,6 @@ def run_sgjax(
 
 def main() -> None:
     use_one_core()
-    logging.disable(logging.INFO)
     run_sgjax(sg.Galerkin(4), 7)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"Galerkin(4) peaks at {peak:.2f} GB, with its compilation")
