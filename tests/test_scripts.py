@@ -18,7 +18,7 @@ EXPERIMENTS = {
     "split_against_unsplit": r"Splitting +density \d",
     "splitting_examples": r"splitting-example-3\.png",
     "galerkin_eigenvalues": r"t = 0 +part III +largest imaginary part 0\.0",
-    "default_scheme": r"gamma +exact +-0\.01",
+    "default_scheme": r"blast \| MusclHancock \| Galerkin\(2\) \d",
     "three_inputs": r"(?s)indices of density.* interface 0\.\d.*MonteCarlo.*methods\.png",
     "roe_burgers": r"(?s)without the corrector 1\.9.*roe-burgers-monte-carlo\.png",
     "roe_euler": r"(?s)eps_h +\d\.\d+e-0.*roe-euler-sonic\.png",
@@ -31,7 +31,12 @@ EXPERIMENTS = {
     "liouville_barrier": r"(?s)z = 0, order 1.*degree +2: \d.*liouville-errors\.png",
     "floods": r"(?s)MusclHancock +Stoker \d.*Ritter \d.*bump\.png",
     "planes": r"(?s)circular-dam: .* from its mirror image.*circular-dam-gauges\.png",
+    "shock_sensitivities": r"(?s)exact +-0\.01.*dense nodes, 30 +-0\.01",
+    "recover_inputs": r"Gamma is off by [01]\.\d+%, the centre by 0\.\d+ cells",
+    "robust_barrier": r"(?s)robust: .*in 2 steps.*robust-barrier\.png",
+    "triangular_sill": r"(?s)manning +0\.0.*G20 held out 0\.0.*sill\.png",
 }
+SILL = ROOT.parent / "shared" / "data" / "triangular-sill"
 
 
 def run_example(page):
@@ -52,6 +57,17 @@ def test_the_readmes_example():
     assert np.isfinite(slopes["interface"].mean)
 
 
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = run_example(ROOT / "docs" / "tutorial.md")
+    plt.close("all")
+    assert 0 < names["risk"] < 1
+    assert next(iter(names["ranking"].elasticities)) == "level.mean"
+    assert not names["ranking"].problems
+    assert names["fit"].estimates == pytest.approx({"level": 2.1, "manning": 0.033}, rel=1e-4)
+    assert names["later"].times == 24
+
+
 @pytest.mark.parametrize(
     "page", ["inputs", "results", "equations", "hamilton-jacobi", "interfaces", "shallow-water"]
 )
@@ -62,13 +78,20 @@ def test_a_manual_pages_example(page):
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "experiments")
-    monkeypatch.setattr(sys, "argv", [name, "--quick", "--out", str(tmp_path)])
+    data = [str(SILL)] * (name == "triangular_sill")
+    if data and not SILL.is_dir():
+        pytest.skip("the laboratory's records are not part of the project, and are not here")
+    monkeypatch.setattr(sys, "argv", [name, *data, "--quick", "--out", str(tmp_path)])
     with jax.numpy_dtype_promotion("standard"):
         runpy.run_path(str(ROOT / "experiments" / f"{name}.py"), run_name="__main__")
     jax.clear_caches()
     printed = capsys.readouterr().out
     assert re.search(EXPERIMENTS[name], printed)
     assert "nan" not in printed
+
+
+def test_every_experiment_has_a_quick_size():
+    assert {path.stem for path in (ROOT / "experiments").glob("[a-z]*.py")} == set(EXPERIMENTS)
 
 
 def test_a_gradient_that_compiles_just_as_it_does_for_a_user():

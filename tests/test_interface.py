@@ -1,0 +1,83 @@
+"""Whatever is public stays for good. docs/api.md lists it, and these tests hold it fixed."""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import sgjax as sg
+from sgjax._cli.main import app
+from sgjax._results.resolution import Resolution
+from sgjax._results.sobol import SobolIndices
+from sgjax._studies.calibration import Calibration
+from sgjax._studies.fields import FieldSensitivities
+from sgjax._studies.optimization import Optimum
+from sgjax._studies.sensitivity import Sensitivities
+
+ROOT = Path(__file__).parent.parent
+RETURNED = Sensitivities, FieldSensitivities, Optimum, Calibration, SobolIndices, Resolution
+MEMBERS = {
+    sg.Case: ["solve"],
+    sg.Empirical: ["from_file"],
+    sg.Measurements: ["from_file"],
+    sg.RandomField: ["kept_variance"],
+}
+
+
+def signature(name, function):
+    if not callable(function):
+        return name
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    return name + str(inspect.Signature(bare))
+
+
+def members(kind):
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    return [name for name in dict.fromkeys([*fields, *vars(kind)]) if not name.startswith("_")]
+
+
+def public_lines():
+    for prefix, module in (
+        ("", sg),
+        ("cases.", sg.cases),
+        ("exact.", sg.exact),
+        ("plot.", sg.plot),
+    ):
+        for name in module.__all__:
+            each = getattr(module, name)
+            if each in (sg.Solution, sg.exact.Moments, sg.SolveError):
+                yield prefix + name
+            elif not inspect.ismodule(each):
+                yield signature(prefix + name, each)
+    for kind, names in (
+        MEMBERS | {k: members(k) for k in (sg.Solution, sg.exact.Moments, *RETURNED)}
+    ).items():
+        yield from (signature(f"{kind.__name__}.{n}", getattr(kind, n, None)) for n in names)
+    for name, command in typer.main.get_command(app).commands.items():
+        words = (p.opts[0] if p.opts[0].startswith("-") else p.name.upper() for p in command.params)
+        yield " ".join(["sgjax", name, *words])
+
+
+def test_the_public_names_and_signatures_are_those_of_the_manual():
+    blocks = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "api.md").read_text("utf-8"), re.S)
+    listed = re.sub(r"\n +", " ", "".join(blocks)).splitlines()
+    assert sorted(filter(None, listed)) == sorted(public_lines())
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], ids=lambda p: p.name
+)
+def test_every_link_leads_somewhere(page):
+    def anchors(path):
+        titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    assert anchors(page)
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
