@@ -18,7 +18,7 @@ from jax import lax
 from jaxtyping import Array
 
 from .graph import Graph, Operation, Value, graph_of
-from .plan import is_arithmetic, is_costly, is_view, plan
+from .plan import is_arithmetic, is_costly, is_view, needed_for, plan
 
 # Loops, and the parameter that holds the body.
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
@@ -64,10 +64,10 @@ def _product(operation: Operation, first: Array, second: Array) -> Array:
     """Only that of two untransposed matrices is quick. The small one is transposed beforehand."""
     contracted, batched = operation.params["dimension_numbers"]
     if contracted == ((1,), (0,)) and not batched[0]:
-        first = _marked(first, 0) if first.size < second.size else first
+        first = lax.optimization_barrier(first) if first.size < second.size else first
     elif contracted == ((0,), (0,)) and not batched[0] and second.size < first.size:
         options = {key: operation.params[key] for key in ("precision", "preferred_element_type")}
-        return lax.dot(_marked(second.T, 0), first, **options).T
+        return lax.dot(lax.optimization_barrier(second.T), first, **options).T
     return _apply(operation, [first, second])[0]
 
 
@@ -92,13 +92,7 @@ def _kernel(written: list[Value], label: int) -> list[Array]:
 
     Each input is marked with its label, which keeps XLA from merging that with another's.
     """
-    needed, waiting = set(), list(written)
-    while waiting:
-        source = (value := waiting.pop()).source
-        joins = not value.stored and (is_arithmetic(source) or is_view(source))
-        if source is not None and joins and source not in needed:
-            needed.add(source)
-            waiting += source.inputs
+    needed = needed_for(written, lambda value: value.stored)
     own, marked = {}, {}
 
     def read(value: Value, by: Operation) -> Any:

@@ -1,6 +1,7 @@
 """Which values of a graph go to memory, and which of them one pass over the grid computes."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 from jax.extend.core import Literal
@@ -29,6 +30,8 @@ _COPIES = _names("concatenate pad")
 _CHEAP = 8
 # XLA refuses to fuse a value that is read under more than 15 indices.
 _MOST_RESULTS = 15
+# LLVM vectorises a kernel with several results only if it has at most about so many instructions.
+_MOST_INSTRUCTIONS = 340
 
 # By value, the first pass that has it entry by entry, and the first that has all of it.
 _Timing = dict[Value, tuple[int, int]]
@@ -78,9 +81,47 @@ def plan(graph: Graph) -> list[Pass]:
         elif (value := operation.outputs[0]) in written:
             groups[timing[value][0], value.shape].append(value)
     for (number, _), group in groups.items():
-        starts = range(0, len(group), _MOST_RESULTS)
-        passes[number].kernels.extend(group[k : k + _MOST_RESULTS] for k in starts)
+        stored = {value for value in written if timing[value][0] < number}
+        passes[number].kernels.extend(_within_limits(group, stored))
     return passes
+
+
+def needed_for(values: list[Value], is_stored: Callable[[Value], bool]) -> set[Operation]:
+    """What lies between memory and these values."""
+    needed, waiting = set(), list(values)
+    while waiting:
+        source = (value := waiting.pop()).source
+        joins = not is_stored(value) and (is_arithmetic(source) or is_view(source))
+        if source is not None and joins and source not in needed:
+            needed.add(source)
+            waiting += source.inputs
+    return needed
+
+
+def _within_limits(values: list[Value], stored: set[Value]) -> list[list[Value]]:
+    """Each value joins the kernel with room that has most of its work, or starts another."""
+    kernels: list[tuple[list[Value], set[Operation]]] = []
+    needs = {value: needed_for([value], stored.__contains__) for value in values}
+    for value in sorted(values, key=lambda each: -len(needs[each])):
+        fitting = (
+            (own, work)
+            for own, work in kernels
+            if len(own) < _MOST_RESULTS and _instructions(work | needs[value]) <= _MOST_INSTRUCTIONS
+        )
+        own, work = max(fitting, key=lambda each: len(each[1] & needs[value]), default=([], set()))
+        if not own:
+            kernels.append((own, work))
+        own.append(value)
+        work |= needs[value]
+    return [own for own, _ in kernels]
+
+
+def _instructions(work: set[Operation]) -> int:
+    """Arithmetic and loads. A costly operation counts as four."""
+    arithmetic = list(filter(is_arithmetic, work))
+    read = {value for each in arithmetic for value in each.inputs if len(value.shape) > 1}
+    loads = read.difference(each.outputs[0] for each in arithmetic)
+    return len(loads) + sum(4 if is_costly(each) else 1 for each in arithmetic)
 
 
 def _is_on_fields(operation: Operation | None, names: frozenset[str]) -> bool:

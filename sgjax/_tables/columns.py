@@ -122,7 +122,13 @@ def _located(sheet: Sheet, wanted: Sequence[str | int]) -> tuple[list[int], Row 
     )
     start = next((k for k, own in enumerate(numeric) if set(places) <= set(own)), None)
     if start is None:
-        raise ValueError(f"No row has numbers at all of the positions {places}, counted from 0.")
+        first = next((row for row, own in zip(rows, numeric, strict=True) if own), None)
+        example = (
+            f" See {sheet.place} {first.number}, {' '.join(first.cells)[:60]!r}." if first else ""
+        )
+        raise ValueError(
+            f"No row has numbers at all of the positions {places}, counted from 0.{example}"
+        )
     # A row just above that is nearly numbers is faulty data, and no title.
     while start and any(
         _is_nearly_a_number(c, start > 1) for c in _picked(rows[start - 1], places)
