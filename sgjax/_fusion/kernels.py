@@ -54,6 +54,8 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
     arrays = [value.array for value in operation.inputs]
     if operation.name == "dot_general" and all(np.ndim(each) == 2 for each in arrays):
         return [_product(operation, *arrays)]
+    if operation.name == "pad" and operation.on_fields:
+        return [_padded(operation, *arrays)]
     if is_arithmetic(operation):
         # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower.
         arrays = [_marked(each, 0) if np.ndim(each) > 1 else each for each in arrays]
@@ -69,6 +71,17 @@ def _product(operation: Operation, first: Array, second: Array) -> Array:
         options = {key: operation.params[key] for key in ("precision", "preferred_element_type")}
         return lax.dot(lax.optimization_barrier(second.T), first, **options).T
     return _apply(operation, [first, second])[0]
+
+
+def _padded(operation: Operation, array: Array, filling: Array) -> Array:
+    """A concatenation copies whole rows, where a pad tests every index."""
+    *others, (before, after, between) = operation.params["padding_config"]
+    if np.any(others) or between or min(before, after) < 0:
+        return _apply(operation, [array, filling])[0]
+    ends = (jnp.full((*array.shape[:-1], width), filling) for width in (before, after))
+    # XLA would otherwise make a pad of it again.
+    first, last = lax.optimization_barrier(tuple(ends))
+    return lax.concatenate([first, array, last], array.ndim - 1)
 
 
 def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
