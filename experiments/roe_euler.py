@@ -44,7 +44,8 @@ for degree, (dt, printed) in table.items():
     galerkin = sg.Galerkin(degree, elements=8)
     print(f"Degree {degree}; the paper gives {printed:.2e}. At its step, and at dt = 1/210:")
     rows = {label: (galerkin, variant) for label, variant in variants.items()}
-    rows["collocation"] = sg.Collocation(degree + 1, elements=8), {}
+    if not options.quick:
+        rows["collocation"] = sg.Collocation(degree + 1, elements=8), {}
     for label, (method, variant) in rows.items():
         errors = (f"{density_error(method, each, **variant):.3e}" for each in (dt, 1 / 210))
         print(f"  {label:12} eps_h", *errors, flush=True)

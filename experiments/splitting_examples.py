@@ -8,8 +8,10 @@ import sgjax as sg
 options = start(__doc__)
 grids, degree = ((30,), 2) if options.quick else ((200, 800), 8)
 
+examples = list(enumerate(("sod-density", "sod-gamma", "sod-interface"), start=1))
+
 print("L1 errors, mean / std, of", ", ".join(CONSERVED))
-for number, name in enumerate(("sod-density", "sod-gamma", "sod-interface"), start=1):
+for number, name in examples[-1:] if options.quick else examples:
     case = sg.cases.get(name)
     curves = [(exact_moments(case, grids[-1]), {"label": "exact", "color": "black", "lw": 0.8})]
     for cells, style in zip(grids, ("--", "-"), strict=False):

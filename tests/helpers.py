@@ -30,7 +30,7 @@ def thorough(*values):
 
 
 every_scheme = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Splitting(), sg.Roe())
-unsplit_schemes = each("scheme", sg.MusclHancock(), sg.CentralUpwind())
+unsplit_schemes = each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()))
 every_method = each("method", sg.Galerkin(3), sg.Collocation(4))
 
 

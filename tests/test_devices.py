@@ -17,8 +17,8 @@ WORKER = Path(__file__).with_name("devices_worker.py")
 @pytest.mark.parametrize(
     "names",
     [
-        "nodes+gradient batches+gradient line+gradient elements plane",
-        thorough("elements+gradient plane+gradient gas+gradient gas-plane"),
+        "nodes+gradient batches+gradient line elements plane",
+        thorough("line+gradient elements+gradient plane+gradient gas+gradient gas-plane"),
     ],
 )
 def test_three_devices_give_what_one_does(names):
@@ -48,6 +48,7 @@ def test_two_hosts_give_what_one_does():
     assert on_two_hosts(WORKER, "{} nodes+gradient batches").count("agrees") == 4
 
 
+@pytest.mark.thorough
 def test_the_clusters_script(tmp_path):
     script, path = WORKER.parent.parent / "examples" / "cluster.py", tmp_path / "run.nc"
     options = f"--processes 2 --case dam-break --cells 9 --out {shlex.quote(str(path))}"

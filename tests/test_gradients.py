@@ -6,7 +6,6 @@ from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
 from tests.helpers import (
-    each,
     gas,
     gradient_functions,
     sod,
@@ -59,7 +58,7 @@ def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
     assert np.isfinite(forward(certain)).all()
 
 
-@each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()))
+@unsplit_schemes
 def test_they_agree_while_the_limiter_acts_and_are_finite_for_a_constant_state(scheme):
     inputs = tube_inputs((1, 0.2, 10), (0.5, -0.1, 0.01), interface=0.49, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "scheme": scheme, "method": sg.Galerkin(3)}
@@ -84,6 +83,7 @@ def test_a_velocity_of_exactly_zero_has_the_central_derivative(scheme):
     np.testing.assert_allclose(jax.jacfwd(mass_on_the_right)(0.0), difference, rtol=1e-5)
 
 
+@pytest.mark.thorough
 def test_they_agree_while_fluxes_are_limited():
     inputs = tube_inputs((1, -9, 0.1), (0.02, 9, 0.01), interface=0.503, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "method": sg.Collocation(2)}
@@ -93,7 +93,7 @@ def test_they_agree_while_fluxes_are_limited():
 
 @pytest.mark.parametrize(
     ("name", "centre", "half_width", "exact"),
-    [("gamma", 1.4, 0.1, (-0.01482, 0.00173)), ("interface", 0.5, 0.05, (0.1909, 0.0663))],
+    [thorough("gamma", 1.4, 0.1, (-0.01482, 0.00173)), ("interface", 0.5, 0.05, (0.1909, 0.0663))],
 )
 @pytest.mark.usefixtures("optimised")
 def test_derivatives_are_near_those_of_the_exact_solution(name, centre, half_width, exact):

@@ -37,6 +37,7 @@ def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.thorough
 def test_run_warns_of_an_under_resolved_expansion(tmp_path):
     result = sgjax("run", "sod-interface", "--cells", 800, "--out", tmp_path)
     assert result.exit_code == 0

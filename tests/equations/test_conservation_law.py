@@ -13,11 +13,15 @@ from sgjax._equations.fields import Fields
 from tests.helpers import (
     central_differences,
     compilations,
+    each,
     errors,
     every_method,
     sod,
-    unsplit_schemes,
+    thorough,
 )
+
+# The first is the default for a law of one's own.
+both_schemes = each("scheme", sg.CentralUpwind(), thorough(sg.MusclHancock()))
 
 
 def entropy_solution(flux, left, right, speeds):
@@ -36,7 +40,7 @@ def buckley_leverett(ratio):
 
 
 @pytest.mark.usefixtures("optimised")
-@unsplit_schemes
+@both_schemes
 def test_buckley_leverett_converges_to_its_entropy_solution(scheme):
     ratios = 0.25 + 0.5 * (np.arange(400) + 0.5) / 400
 
@@ -78,7 +82,7 @@ NOT_CONVEX = {
 
 
 @pytest.mark.usefixtures("optimised")
-@unsplit_schemes
+@both_schemes
 @pytest.mark.parametrize(("flux", "left", "right", "time"), NOT_CONVEX.values(), ids=NOT_CONVEX)
 def test_a_flux_that_is_not_convex_gets_no_false_shock(scheme, flux, left, right, time):
     problem = sg.Problem(
@@ -118,7 +122,7 @@ def forced(strength):
     return sg.Problem(law, (0, 1), lambda x: exact(x, 0.0), sg.Periodic())
 
 
-@unsplit_schemes
+@both_schemes
 @every_method
 def test_second_order_with_a_flux_of_x_and_a_source_of_time(scheme, method):
     def error(cells):
@@ -130,7 +134,7 @@ def test_second_order_with_a_flux_of_x_and_a_source_of_time(scheme, method):
     assert np.log2(error(64) / error(128)) > 1.8
 
 
-@unsplit_schemes
+@both_schemes
 def test_a_source_sets_the_step_where_no_wave_does(scheme):
     def reaction(decay):
         law = sg.ConservationLaw(lambda u, x: 0, source=lambda u, x, t: jnp.sin(t) - decay * u)
@@ -167,7 +171,7 @@ def gas_tube(interface, speed=0.0, boundary=None, kind=Gas):
 INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
 
-@unsplit_schemes
+@both_schemes
 @every_method
 def test_a_system_with_margins_matches_euler_and_survives_a_vacuum(scheme, method):
     options = {"cells": 100, "scheme": scheme, "method": method}
@@ -243,7 +247,7 @@ def channel(gravity, friction, dam):
 
 @pytest.mark.parametrize(
     ("scheme", "method"),
-    [(sg.CentralUpwind(), sg.Collocation(2)), (sg.MusclHancock(), sg.Galerkin(2))],
+    [(sg.CentralUpwind(), sg.Collocation(2)), thorough(sg.MusclHancock(), sg.Galerkin(2))],
     ids=["CentralUpwind", "MusclHancock"],
 )
 def test_gradients_reach_what_the_functions_close_over(scheme, method):
@@ -257,7 +261,7 @@ def test_gradients_reach_what_the_functions_close_over(scheme, method):
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
 
 
-@unsplit_schemes
+@both_schemes
 def test_float32_under_vmap(scheme):
     def depth(gravity):
         inputs = {"gravity": gravity, "friction": 1.0, "dam": sg.Uniform(0.4, 0.6)}

@@ -100,6 +100,7 @@ def test_a_gradient_in_kernels_matches_differences(model, scheme, method, monkey
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.thorough
 def test_second_derivatives_agree_in_both_modes_under_vmap():
     def second(first, autodiff):
         function = partial(moments, burgers, {"method": sg.Collocation(2), "autodiff": autodiff})

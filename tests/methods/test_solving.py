@@ -10,17 +10,33 @@ from scipy import stats
 
 import sgjax as sg
 from sgjax._methods import base
-from tests.helpers import FIELDS, case_errors, central_differences, errors, every_scheme, gas, sod
+from tests.helpers import (
+    FIELDS,
+    case_errors,
+    central_differences,
+    each,
+    errors,
+    gas,
+    sod,
+    thorough,
+)
+
+the_default_first = each(
+    "scheme", sg.MusclHancock(), *map(thorough, (sg.CentralUpwind(), sg.Splitting(), sg.Roe()))
+)
 
 INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
 
-@pytest.mark.parametrize("method", [sg.Galerkin(elements=16), sg.Collocation(3, elements=16)])
+@pytest.mark.parametrize(
+    "method", [thorough(sg.Galerkin(elements=16)), sg.Collocation(3, elements=16)]
+)
 @pytest.mark.usefixtures("optimised")
 def test_sixteen_elements_resolve_an_uncertain_interface(method):
     assert (case_errors("sod-interface", 800, method=method) <= [5e-4, 7e-4]).all()
 
 
+@pytest.mark.thorough
 def test_the_splitting_bears_a_jump_that_crosses_a_cell_within_an_element():
     galerkin, collocation = (
         case_errors("sod-interface", 50, method=method, scheme=sg.Splitting())
@@ -29,7 +45,7 @@ def test_the_splitting_bears_a_jump_that_crosses_a_cell_within_an_element():
     np.testing.assert_allclose(galerkin, collocation, rtol=0.1)
 
 
-@every_scheme
+@the_default_first
 def test_each_galerkin_element_is_a_run_of_its_own(scheme):
     def run(low, high, elements):
         inputs = {"gamma": sg.Uniform(low, high)}
@@ -52,7 +68,7 @@ def wave(amplitude, gamma, noise):
     return sg.Problem(sg.Euler(gamma), (0, 1), state, sg.Periodic())
 
 
-@every_scheme
+@the_default_first
 def test_every_method_agrees_on_a_smooth_problem_in_float32(scheme):
     inputs = {
         "amplitude": sg.Gamma(9, 0.01),
@@ -127,7 +143,9 @@ def test_one_batchs_failure_fails_every_statistic_from_then_on(small_batches):
         sg.solve(sod, inputs, [0.001, 0.1], **options)
 
 
-@pytest.mark.parametrize("method", [sg.Galerkin(1, elements=5), sg.QuasiMonteCarlo(1500, 0)])
+@pytest.mark.parametrize(
+    "method", [thorough(sg.Galerkin(1, elements=5)), sg.QuasiMonteCarlo(1500, 0)]
+)
 def test_gradients_pass_through_elements_samples_and_batches(method, small_batches):
     small_batches()
 

@@ -31,7 +31,7 @@ DEFAULT = {"sod-gamma": (4.1e-4, 3.2e-4), "sod-interface": (1.8e-3, 2.0e-3)}
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"), [thorough(*key) if key[1] == 800 else key for key in SPLITTING]
+    ("name", "cells"), [key if key == ("sod-gamma", 200) else thorough(*key) for key in SPLITTING]
 )
 @pytest.mark.usefixtures("optimised")
 def test_splitting_on_the_papers_examples(name, cells):
@@ -90,6 +90,7 @@ def test_second_order_on_a_nonlinear_sound_wave():
     assert np.log2(error(100) / error(200)) > 1.8
 
 
+@pytest.mark.thorough
 def test_a_normal_interface_keeps_its_variance_as_the_degree_rises():
     inputs = {"gamma": sg.Uniform(1.3, 1.5), "interface": sg.Normal(0.5, 0.01)}
     exact = sg.exact.riemann_moments(sod, inputs, 0.1644, cells=400, points=60)

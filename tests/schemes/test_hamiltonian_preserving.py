@@ -13,6 +13,7 @@ from tests.helpers import (
     gradient_functions,
     legendre_multiplier,
     moment_errors,
+    thorough,
     three_gradients_agree,
 )
 
@@ -135,7 +136,7 @@ def test_particles_leave_through_open_ends(order):
 
 
 @pytest.mark.parametrize(
-    ("order", "method"), [(1, sg.Collocation(2)), (2, sg.Galerkin(2))], ids=str
+    ("order", "method"), [(1, sg.Collocation(2)), thorough(2, sg.Galerkin(2))], ids=str
 )
 def test_gradients_by_force_and_heights(order, method):
     def objective(solution):

@@ -13,6 +13,7 @@ from tests.helpers import (
     gradient_functions,
     legendre_multiplier,
     moment_errors,
+    thorough,
     three_gradients_agree,
 )
 
@@ -145,7 +146,7 @@ def test_an_uncertain_interface_and_direction_in_float32(method):
 
 
 @pytest.mark.parametrize(
-    ("order", "method"), [(1, sg.Galerkin(1, elements=2)), (2, sg.Galerkin(2))], ids=str
+    ("order", "method"), [(1, sg.Galerkin(1, elements=2)), thorough(2, sg.Galerkin(2))], ids=str
 )
 def test_gradients_by_speeds_and_places(order, method):
     def objective(solution):

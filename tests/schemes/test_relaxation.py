@@ -13,7 +13,7 @@ from sgjax._inputs.named import read_inputs
 from sgjax._mesh.grid import Grid
 from sgjax._schemes.relaxation import projected_hamiltonian
 from sgjax._schemes.system import System
-from tests.helpers import gradient_functions, three_gradients_agree
+from tests.helpers import gradient_functions, thorough, three_gradients_agree
 
 Z = {"z": sg.Uniform(-1, 1)}
 PLANE = ((0, 1), (-1, 1))
@@ -99,7 +99,7 @@ def test_statistics_in_two_dimensions():
     [
         (well, 24, sg.Galerkin(2), sg.Relaxation()),
         (well, 24, sg.Collocation(2), sg.Relaxation(order=1, alpha=4)),
-        (hill, (8, 9), sg.Galerkin(2), sg.Relaxation()),
+        thorough(hill, (8, 9), sg.Galerkin(2), sg.Relaxation()),
     ],
 )
 def test_gradients_match_differences_and_are_finite_where_u_is_flat(model, cells, method, scheme):

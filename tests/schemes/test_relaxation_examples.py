@@ -69,6 +69,7 @@ def test_every_method_finds_the_relaxation_speed_itself(method):
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.thorough
 def test_errors_fall_spectrally_with_the_degree():
     runs = (solve("hj-smooth", cells=1600, method=sg.Galerkin(degree)) for degree in (1, 3, 5))
     found = np.array([errors(run, EXACT["hj-smooth"])[1] for run in runs])

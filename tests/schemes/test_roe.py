@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import sgjax as sg
 from sgjax._equations.fields import Fields
 from sgjax._schemes.roe_fluxes import dubois_mehlman, upwinding
-from tests.helpers import errors, every_method, thorough, tube, tube_inputs
+from tests.helpers import each, errors, thorough, tube, tube_inputs
 
 pytestmark = pytest.mark.usefixtures("optimised")
 BURGERS, EULER = sg.cases.get("burgers-sonic"), sg.cases.get("euler-sonic")
@@ -84,8 +84,9 @@ def test_the_stochastic_error_of_the_transonic_tube(degree, target):
 
 @pytest.mark.parametrize(
     ("degree", "dt", "printed"),
-    [thorough(1, 0.004802, 1.32e-3), (2, 0.004793, 7.17e-4), thorough(3, 0.004790, 2.88e-4)],
+    [(1, 0.004802, 1.32e-3), (2, 0.004793, 7.17e-4), (3, 0.004790, 2.88e-4)],
 )
+@pytest.mark.thorough
 def test_the_papers_variant_gives_its_table(degree, dt, printed):
     error = stochastic_error(sg.Galerkin(degree, elements=8), dt, **PAPER)
     np.testing.assert_allclose(error, printed, rtol=0.05)
@@ -131,6 +132,7 @@ def test_a_total_degree_basis_is_as_good_on_the_fan():
     assert (errors(total, tensor, "u") < 1e-8).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("tolerance", "share"), [(1e-1, 0.374), (1e-2, 0.0715), (0, 2.5e-3)])
 def test_the_sonic_indicator_flags_the_papers_share(tolerance, share):
     def slowest(state):
@@ -140,7 +142,7 @@ def test_the_sonic_indicator_flags_the_papers_share(tolerance, share):
     np.testing.assert_allclose(flagged.mean(), share, rtol=0.02)
 
 
-@every_method
+@each("method", thorough(sg.Galerkin(3)), sg.Collocation(4))
 def test_a_strong_double_rarefaction_survives(method):
     for speed in (0.7, 1, 2, 6):
         inputs = tube_inputs(
@@ -157,6 +159,7 @@ def test_a_strong_double_rarefaction_survives(method):
         )
 
 
+@pytest.mark.thorough
 def test_the_limiter_carries_an_uncertain_jump_that_breaks_the_papers_variant():
     inputs = tube_inputs(
         (1.4, 0.2, 0.05), (0.042, 0.25, 0.0004), interface=0.25, spread=(0,) * 7 + (0.05,)

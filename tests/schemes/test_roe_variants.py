@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import SOD, central_differences, errors, thorough, tube, tube_inputs
+from tests.helpers import SOD, central_differences, errors, tube, tube_inputs
 
 VARIANTS = {
     "default": {},
@@ -14,7 +14,8 @@ VARIANTS = {
 }
 
 
-@pytest.mark.parametrize("name", [thorough("default"), "polynomial", "paper"])
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["default", "polynomial", "paper"])
 def test_gradients_match_differences_and_are_finite_in_a_uniform_state(name):
     def objective(p):
         inputs = tube_inputs((1.4, 0, 0.05), (0.042, 0.25, 0.0004), spread=(0, 1, 0, 0, 1, 0, 0, 0))
