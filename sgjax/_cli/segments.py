@@ -32,9 +32,9 @@ from ..cases import Case
 # In cells times nodes times steps. Most runs end within it, and so compile only once.
 _FIRST_WORK = 6e7
 _SEGMENT_SECONDS, _SAVE_SECONDS = 2.0, 10.0
-# Devices that meet in every step pay if each CPU core has so many cells times nodes. Parts of a
-# line never do.
-_LEAST_SHARE = 2**15
+# GPUs that meet in every step get at least so many cells times nodes each. A CPU's cores gain
+# nothing by such meetings, because one device's threads already share each loop.
+_LEAST_SHARE = 2**20
 
 
 def solve_in_segments(
@@ -92,11 +92,9 @@ def _size(case: Case) -> tuple[int, int | None]:
     cells = math.prod(read_cells(case.cells, axes, least=MOST_GHOSTS))
     extent, on_cpu = method.extent(inputs), jax.default_backend() == "cpu"
     at_once = method.blocks_at_once(extent, cells, on_cpu)
-    share, batches = _LEAST_SHARE * (1 if on_cpu else 2**5), -(-extent.blocks // at_once)
-    parts = at_once if axes == 1 else cells
-    paying = min(
-        jax.device_count(), max(batches, min(parts, at_once * extent.nodes * cells // share))
-    )
+    parts = 1 if on_cpu else at_once if axes == 1 else cells
+    shares = min(parts, at_once * extent.nodes * cells // _LEAST_SHARE)
+    paying = min(jax.device_count(), max(-(-extent.blocks // at_once), shares))
     return extent.blocks * extent.nodes * cells, paying if paying > 1 else None
 
 
