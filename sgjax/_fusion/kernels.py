@@ -52,7 +52,7 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
         branches = [partial(_run, each, labels) for each in operation.branches]
         return lax.switch(operation.inputs[0].array, branches)
     arrays = [value.array for value in operation.inputs]
-    if operation.name == "dot_general" and all(np.ndim(each) == 2 for each in arrays):
+    if operation.name == "dot_general":
         return [_product(operation, *arrays)]
     if operation.name == "pad" and operation.on_fields:
         return [_padded(operation, *arrays)]
@@ -63,13 +63,19 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
 
 
 def _product(operation: Operation, first: Array, second: Array) -> Array:
-    """Only that of two untransposed matrices is quick. The small one is transposed beforehand."""
+    """Only that of untransposed matrices is quick. The barriers keep XLA from undoing that."""
     contracted, batched = operation.params["dimension_numbers"]
-    if contracted == ((1,), (0,)) and not batched[0]:
-        first = lax.optimization_barrier(first) if first.size < second.size else first
-    elif contracted == ((0,), (0,)) and not batched[0] and second.size < first.size:
-        options = {key: operation.params[key] for key in ("precision", "preferred_element_type")}
+    form = None if batched[0] else (np.ndim(first), np.ndim(second), *map(tuple, contracted))
+    options = {key: operation.params[key] for key in ("precision", "preferred_element_type")}
+    if form == (2, 2, (1,), (0,)) and first.size < second.size:
+        first = lax.optimization_barrier(first)
+    elif form == (2, 2, (0,), (0,)) and second.size < first.size:
         return lax.dot(lax.optimization_barrier(second.T), first, **options).T
+    elif form == (2, 3, (1,), (1,)) and len(first) < second.shape[-1]:
+        # A product for each of a plane's lines needs no transposition of the field.
+        copies = lax.optimization_barrier(lax.broadcast(first, [len(second)]))
+        by_line = lax.dot_general(copies, second, (((2,), (1,)), ((0,), (0,))), **options)
+        return by_line.swapaxes(0, 1)
     return _apply(operation, [first, second])[0]
 
 

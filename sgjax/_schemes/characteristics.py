@@ -48,7 +48,6 @@ def cell_speeds(system: System, u: Stored) -> Fields:
         velocity = hamiltonian_of(problem).velocity(gradient, system.grid.centres)
         return velocity.map(lambda each: abs(each) + 0 * gradient[0])
 
-    # H stays out of the stage, so that XLA can move its work on x alone out of the time loop.
     gradient = _settled_gradient(u, system.grid)
     return system.at_nodes(at_node, gradient.map(system.space.evaluate))
 
