@@ -111,6 +111,13 @@ def race(name: str, tube: Tube, ax: object) -> None:
     jax.clear_caches()
 
 
+def in_single(tube: Tube, method: sg.Galerkin | sg.Collocation) -> float:
+    with jax.enable_x64(False):
+        single = run_sgjax(tube, method=method)
+    assert single.mean.dtype == np.float32
+    return error(tube, single) / error(tube, run_sgjax(tube, method=method))
+
+
 def main() -> None:
     use_one_core()
     print(f"jax {jax.__version__} on {jax.devices()[0].device_kind}")
@@ -122,14 +129,20 @@ def main() -> None:
     figure.savefig("results/against-pyclaw.png", dpi=110)
 
     tube = TUBES["sod-gamma"]
-    peer, galerkin, splitting = in_turn(
+    schemes = sg.MusclHancock(), sg.CentralUpwind(), sg.Roe(), sg.Splitting()
+    peer, *runs = in_turn(
         partial(collocate, tube, (9, 1), 800),
-        partial(run_sgjax, tube, method=sg.Galerkin(8)),
-        partial(run_sgjax, tube, method=sg.Galerkin(8), scheme=sg.Splitting()),
+        *(partial(run_sgjax, tube, method=sg.Galerkin(8), scheme=each) for each in schemes),
     )
-    print(f"sod-gamma on 800 cells, where 9 PyClaw runs take {peer.seconds:.3f} s")
-    print(f"  Galerkin(8) is {peer.seconds / galerkin.seconds:.1f} times faster")
-    print(f"  Splitting is {splitting.seconds / peer.seconds:.1f} times slower")
+    print(f"Galerkin(8) on sod-gamma's 800 cells, where 9 PyClaw runs take {peer.seconds:.3f} s")
+    for scheme, run in zip(schemes, runs, strict=True):
+        speed = peer.seconds / run.seconds
+        print(f"  {type(scheme).__name__}: {run.seconds:.3f} s, {speed:.2f} times as fast")
+
+    print("The error in float32 over that in float64: Galerkin(8), then Collocation(33)")
+    for name, tube in TUBES.items():
+        ratios = (in_single(tube, method) for method in (sg.Galerkin(8), sg.Collocation(33)))
+        print(f"  {name}:", *(f"{each:.3f}" for each in ratios))
 
 
 if __name__ == "__main__":

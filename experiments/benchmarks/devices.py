@@ -17,7 +17,7 @@ if jax.device_count() < 2:
 sod, plane = sg.cases.get("sod-gamma"), sg.cases.get("quadrants")
 for label, case in {
     "Collocation(33), 800 cells": replace(sod, method=sg.Collocation(33), cells=800),
-    "Collocation(33), 3,200 cells": replace(sod, method=sg.Collocation(33), cells=3200),
+    "Collocation(33), 3,200 cells": replace(sod, method=sg.Collocation(33), cells=3200, times=0.05),
     "Galerkin(3, elements=16), 800 cells": replace(
         sod, method=sg.Galerkin(3, elements=16), cells=800
     ),
@@ -26,6 +26,6 @@ for label, case in {
     "Galerkin(4), 200 by 200 cells": replace(plane, method=sg.Galerkin(4), cells=200, times=0.03),
 }.items():
     one, two = median_seconds(
-        [partial(case.solve, devices=count) for count in (None, 2)], repeats=3
+        [partial(case.solve, devices=count) for count in (None, 2)], repeats=5
     )
     print(f"{label}: {one:.3f} s and {two:.3f} s, {one / two:.2f} times faster")

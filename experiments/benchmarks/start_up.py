@@ -44,7 +44,7 @@ print("Seconds for a whole process, 9 nodes: PyClaw, then sgjax run, cold and wi
 with tempfile.TemporaryDirectory() as scratch:
     environment = os.environ | {"XDG_CACHE_HOME": scratch}
     run = partial(subprocess.run, check=True, capture_output=True, env=environment)
-    for cells in (800, 3200, 6400):
+    for cells in (800, 3200, 8000):
         peer = f"from _pyclaw import *; collocate(TUBES['sod-gamma'], (9, 1), {cells})"
         ours = [Path(sys.executable).with_name("sgjax"), "run", "sod-gamma", "--out", scratch]
         ours += ["--cells", str(cells), "--method", "collocation", "--degree", "8"]

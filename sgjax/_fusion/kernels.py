@@ -56,8 +56,9 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
         return [_product(operation, *arrays)]
     if operation.name == "pad" and operation.on_fields:
         return [_padded(operation, *arrays)]
-    if is_arithmetic(operation):
-        # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower.
+    if is_arithmetic(operation) or operation.name == "reduce_sum":
+        # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower, also
+        # where it ends in a sum.
         arrays = [_marked(each, 0) if np.ndim(each) > 1 else each for each in arrays]
     return _apply(operation, arrays)
 
