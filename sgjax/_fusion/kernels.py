@@ -37,13 +37,14 @@ def _run(graph: Graph, labels: Iterator[int]) -> list[Any]:
         for operation in plain:
             keep(operation.outputs, _plain(operation, labels), stored=False)
         if copies:
-            values = [each.outputs[0] for each in copies]
-            keep(
-                values, _apart(lambda own=copies: [_plain(c, labels)[0] for c in own], values), True
-            )
+            values, types = [c.outputs[0] for c in copies], [c.result_types[0] for c in copies]
+            arrays = _apart(lambda own=copies: [_plain(c, labels)[0] for c in own], types)
+            keep(values, arrays, stored=True)
         for written in kernels:
             compute = partial(_kernel, written, next(labels))
-            keep(written, _together(compute()) if written[1:] else _apart(compute, written), True)
+            types = [value.source.result_types[0] for value in written if value.source]
+            arrays = _together(compute()) if written[1:] else _apart(compute, types)
+            keep(written, arrays, stored=True)
     return [value.array for value in graph.results]
 
 
@@ -94,7 +95,11 @@ def _padded(operation: Operation, array: Array, filling: Array) -> Array:
 def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
     primitive, params = operation.equation.primitive, operation.params
     if key := _BODIES.get(operation.name):
-        params = params | {key: _retraced(params[key])}
+        body = params[key]
+        # A stencil is not vectorised if it reads a slice whose origin moves with the loop.
+        slices = zip(body.in_avals, arrays, strict=True) if operation.name == "scan" else ()
+        apart = any(1 < own.ndim < np.ndim(whole) for own, whole in slices)
+        params = params | {key: _retraced(body, apart)}
     elif operation.name == "custom_linear_solve":
         parts = params["jaxprs"]
         params = params | {"jaxprs": parts._replace(solve=_retraced(parts.solve))}
@@ -103,8 +108,12 @@ def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
     return outputs if primitive.multiple_results else [outputs]
 
 
-def _retraced(closed: Any) -> Any:
-    return jax.make_jaxpr(partial(run_in_kernels, closed))(*closed.in_avals)
+def _retraced(closed: Any, apart: bool = False) -> Any:
+    def body(*arrays: Any) -> list[Any]:
+        compute = partial(run_in_kernels, closed, *arrays)
+        return _apart(compute, closed.out_avals) if apart else compute()
+
+    return jax.make_jaxpr(body)(*closed.in_avals)
 
 
 def _kernel(written: list[Value], label: int) -> list[Array]:
@@ -155,8 +164,7 @@ def _together(arrays: list[Array]) -> list[Array]:
 _together.defjvp(lambda primals, tangents: (_together(*primals), *tangents))
 
 
-def _apart(compute: Callable[[], list[Array]], values: list[Value]) -> list[Array]:
+def _apart(compute: Callable[[], list[Array]], types: list[Any]) -> list[Array]:
     """XLA cannot fuse across a conditional, whose predicate here is true but hidden."""
-    shapes = [value.source.result_types[0] for value in values if value.source]
     always = lax.optimization_barrier(jnp.array(True))
-    return lax.cond(always, compute, lambda: [jnp.zeros(each.shape, each.dtype) for each in shapes])
+    return lax.cond(always, compute, lambda: [jnp.zeros(each.shape, each.dtype) for each in types])

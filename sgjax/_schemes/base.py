@@ -2,7 +2,7 @@
 
 import abc
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array, Bool
@@ -30,6 +30,8 @@ class Inspection(NamedTuple):
 class AbstractScheme(eqx.Module):
     cfl: eqx.AbstractVar[Number | None]
     dt: eqx.AbstractVar[Number | None]
+    # Whether most of a step's work is in `survey`, instead of in `advance`.
+    works_in_survey: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
@@ -88,13 +90,15 @@ class AbstractScheme(eqx.Module):
             def on(element: System, ready: Any, own: Fields) -> Survey:
                 return self.bind(element, ready).survey(own, time)
 
-            return system.by_element(on, prepared, system.shared_out(state))
+            return system.by_element(
+                on, prepared, system.shared_out(state), heavy=self.works_in_survey
+            )
 
         def advance(survey: Survey, step: Step) -> Stepped:
             def on(element: System, ready: Any, own: Survey) -> Stepped:
                 return self.bind(element, ready).advance(own, step)
 
-            return system.by_element(on, prepared, survey)
+            return system.by_element(on, prepared, survey, heavy=not self.works_in_survey)
 
         # A source or changing data can set a still state in motion, which no wave foretells.
         problem = system.any_problem()

@@ -6,7 +6,7 @@ central flux at the method's own nodes, which may be more.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, final
+from typing import Any, ClassVar, NamedTuple, final
 
 import equinox as eqx
 import jax
@@ -53,6 +53,7 @@ class Roe(AbstractSweeping):
     entropy_fix: bool = eqx.field(static=True)
     polynomial: int | None = eqx.field(static=True)
     pseudospectral: bool = eqx.field(static=True)
+    works_in_survey: ClassVar[bool] = True
 
     def __init__(
         self,

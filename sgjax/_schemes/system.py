@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 # So many nodes times cells of a step's arrays fit in a CPU's cache.
 CACHED_VALUES = 2**14
+# Up to so many they fit its last level, and a loop over elements costs more than it saves.
+_MOST_UNBLOCKED = 2**19
 
 
 class System(eqx.Module):
@@ -30,8 +32,6 @@ class System(eqx.Module):
     # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
     uncoupled: Bool[Array, ""] | None = None
     placement: Placement = eqx.field(static=True, default=Placement())
-    # Those of all the elements that step together with this one.
-    nodes_in_all: int = eqx.field(static=True, default=1)
 
     @property
     def line(self) -> Line:
@@ -54,20 +54,29 @@ class System(eqx.Module):
         nodes = self.space.nodes
         return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, *arrays)
 
-    def by_element(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Call `function(system, *arguments)` for each element. A scheme sees only one."""
-        nodes = self.space.nodes.weights.size
+    def by_element(
+        self, function: Callable[..., Result], *arguments: Any, heavy: bool = False
+    ) -> Result:
+        """Call `function(system, *arguments)` for each element. A scheme sees only one.
+
+        A `heavy` function, which passes over its arrays many times, gets a cacheful at a time.
+        """
 
         def on(space: AbstractSpace, *own: Any) -> Result:
-            return function(replace(self, space=space, nodes_in_all=nodes), *own)
+            return function(self.on(space), *own)
 
-        return self.space.by_element(on, *arguments)
+        # A loop over elements would visit the devices that share them in turn.
+        blocked = heavy and self.placement.on_cpu and self.placement.mesh is None
+        large = self.space.nodes.weights.size * self.grid.size > _MOST_UNBLOCKED
+        # The loop also copies each part in and out.
+        most_nodes = CACHED_VALUES // 2 // self.grid.size if blocked and large else None
+        return self.space.by_element(on, most_nodes, *arguments)
 
     def lines_at_once(self, cells: int) -> int | None:
         """How many lines of so many cells fit the cache, or None to take all at once."""
         if self.placement.over_space or not self.placement.on_cpu:
             return None
-        return max(CACHED_VALUES // (cells * self.nodes_in_all), 1)
+        return max(CACHED_VALUES // (cells * len(self.space.nodes.weights)), 1)
 
     def shared_out(self, state: Fields) -> Fields:
         """Among the devices: along x, or else by block."""
