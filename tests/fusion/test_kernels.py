@@ -95,7 +95,7 @@ def test_a_gradient_in_kernels_matches_differences(model, scheme, method, monkey
     both = jax.jit(
         jax.value_and_grad(partial(moments, model, {"scheme": scheme(), "method": method(2)}))
     )
-    difference = (both(1.03 + 1e-8)[0] - both(1.03 - 1e-8)[0]) / 2e-8
+    difference = (both(1.03 + 1e-7)[0] - both(1.03 - 1e-7)[0]) / 2e-7
     np.testing.assert_allclose(both(1.03)[1], difference, rtol=1e-5)
 
 
