@@ -10,6 +10,7 @@ import typer
 from .. import cases
 from .._files.netcdf import load
 from .._studies.sensitivity import sensitivities as find_sensitivities
+from .._studies.tables import MOST_ROWS
 from .._version import VERSION
 from . import pictures, report
 from .choices import METHODS, Choices, chosen_case, objective_of
@@ -173,9 +174,7 @@ def sensitivities(
         typer.echo(f"Compiling {name} ...", err=True)
         found = find_sensitivities(objective, chosen.inputs, check=check)
         typer.echo(f"{name}: {title}\n{found}")
-        stem, figure = (
-            out / f"{name}-sensitivities",
-            pictures.new_figure(7, 1.6 + 0.35 * min(len(found.parameters), 30)),
-        )
+        stem = out / f"{name}-sensitivities"
+        figure = pictures.new_figure(7, 1.6 + 0.35 * min(len(found.parameters), MOST_ROWS))
         found.plot(ax=figure.add_subplot()).set_title(f"{name}: {title}")
         save_figure(figure, Path(f"{stem if overwrite else unused_stem(stem, ('.png',))}.png"))

@@ -92,9 +92,9 @@ def _size(case: Case) -> tuple[int, int | None]:
     cells = math.prod(read_cells(case.cells, axes, least=MOST_GHOSTS))
     extent, on_cpu = method.extent(inputs), jax.default_backend() == "cpu"
     at_once = method.blocks_at_once(extent, cells, on_cpu)
-    parts = 1 if on_cpu else at_once if axes == 1 else cells
-    shares = min(parts, at_once * extent.nodes * cells // _LEAST_SHARE)
-    paying = min(jax.device_count(), max(-(-extent.blocks // at_once), shares))
+    batches, parts = -(-extent.blocks // at_once), at_once if axes == 1 else cells
+    shares = 1 if on_cpu else min(parts, at_once * extent.nodes * cells // _LEAST_SHARE)
+    paying = min(jax.device_count(), max(batches, shares))
     return extent.blocks * extent.nodes * cells, paying if paying > 1 else None
 
 
