@@ -1,18 +1,17 @@
 """Hyperbolic PDEs with uncertain inputs: moments through shocks, and their gradients."""
 
 from . import cases, exact, plot
-from ._equations.boundaries import Inflow, Outflow, Periodic, Wall
 from ._equations.burgers import Burgers
-from ._equations.conservation_law import ConservationLaw
+from ._equations.conservation_law.equation import ConservationLaw
 from ._equations.convection import Convection
-from ._equations.euler import Euler
+from ._equations.euler.equation import Euler
 from ._equations.hamilton_jacobi import HamiltonJacobi
 from ._equations.liouville import Liouville
-from ._equations.piecewise import Piecewise
-from ._equations.problem import Problem
-from ._equations.region import Region
-from ._equations.shallow_water import ShallowWater
+from ._equations.shallow_water.equation import ShallowWater
 from ._files.netcdf import load
+from ._geometry.boundaries import Inflow, Outflow, Periodic, Wall
+from ._geometry.piecewise import Piecewise
+from ._geometry.region import Region
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 from ._inputs.empirical import Empirical
 from ._inputs.multivariate import MultivariateNormal
@@ -21,22 +20,23 @@ from ._methods.collocation import Collocation
 from ._methods.galerkin import Galerkin
 from ._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from ._methods.sparse import SparseCollocation
+from ._problem.problem import Problem
+from ._readers.columns import read_columns
 from ._results.gauges import Gauges
 from ._results.solution import Solution
-from ._schemes.central_upwind import CentralUpwind
-from ._schemes.hamiltonian_preserving import HamiltonianPreserving
-from ._schemes.immersed_upwind import ImmersedUpwind
-from ._schemes.muscl_hancock import MusclHancock
-from ._schemes.relaxation import Relaxation
-from ._schemes.roe import Roe
-from ._schemes.splitting import Splitting
-from ._solve import solve
+from ._schemes.finite_volume.central_upwind import CentralUpwind
+from ._schemes.finite_volume.muscl_hancock import MusclHancock
+from ._schemes.hamilton_jacobi.relaxation import Relaxation
+from ._schemes.interfaces.hamiltonian_preserving import HamiltonianPreserving
+from ._schemes.interfaces.immersed_upwind import ImmersedUpwind
+from ._schemes.roe.scheme import Roe
+from ._schemes.splitting.scheme import Splitting
+from ._solver.solve import solve
 from ._studies.calibration import calibrate
 from ._studies.fields import field_sensitivities
 from ._studies.measurements import Measurements
 from ._studies.optimization import optimize
 from ._studies.sensitivity import sensitivities
-from ._tables.columns import read_columns
 from ._time.status import SolveError
 from ._version import VERSION as __version__  # noqa: F401
 from .cases import Case

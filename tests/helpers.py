@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
 from sgjax._inputs.named import read_inputs
-from sgjax._results.places import Places
+from sgjax._mesh.places import Places
 from sgjax._time.status import Status
 
 CONSERVED = ("density", "momentum", "energy")

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._checks import Number
 from .._inputs.axes import Axis
 from .._inputs.named import on_tensor_grid
-from .._numerics import contract
+from .._support.checks import Number
+from .._support.numerics import contract
 from .indices import count_modes, graded_indices
 
 # In each element the modes are orthonormal under that element's own distribution.

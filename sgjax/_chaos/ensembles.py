@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._inputs.axes import Axis
 from .._inputs.named import Inputs, Nodes
 from .._inputs.rules import Rule
-from .._numerics import contract, root
+from .._support.numerics import contract, root
 from .basis import Basis, Local
 from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
 

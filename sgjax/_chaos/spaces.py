@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from .._inputs.named import Nodes
-from .._numerics import contract, divide
+from .._support.numerics import contract, divide
 from .matrices import apply_each, invert_each
 
 Stored: TypeAlias = Float[Array, "dof *rest"]
@@ -38,12 +38,12 @@ class AbstractSpace(eqx.Module):
         """`project` with an extra pass, so that a certain value gets no round-off variance."""
 
     @abc.abstractmethod
-    def centre(self, stored: Stored) -> Stored:
+    def element_mean(self, stored: Stored) -> Stored:
         """The mean over nodes that are tied together, which broadcasts against `dof` and `node`."""
 
     @abc.abstractmethod
-    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
-        """A reduction such as `jnp.max` over nodes that are tied together, like `centre`."""
+    def reduce_over_nodes(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+        """A reduction such as `jnp.max` over nodes that are tied together, like `element_mean`."""
 
     @abc.abstractmethod
     def divider(self) -> Callable[[Stored], Division]:
@@ -91,10 +91,10 @@ class ModalSpace(AbstractSpace):
         reference = values[jnp.argmax(self.nodes.weights)]
         return self.project(values - reference).at[0].add(reference)
 
-    def centre(self, stored: Stored) -> Stored:
+    def element_mean(self, stored: Stored) -> Stored:
         return stored[:1]
 
-    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+    def reduce_over_nodes(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
         return reduce(values, axis=0, keepdims=True)
 
     def with_both_rules(self) -> "ModalSpace":
@@ -149,10 +149,10 @@ class NodalSpace(AbstractSpace):
     def expand(self, values: AtNodes) -> Stored:
         return values
 
-    def centre(self, stored: Stored) -> Stored:
+    def element_mean(self, stored: Stored) -> Stored:
         return stored
 
-    def pooled(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
+    def reduce_over_nodes(self, values: AtNodes, reduce: Callable[..., Array]) -> AtNodes:
         return values
 
     def divider(self) -> Callable[[Stored], Division]:

@@ -54,7 +54,7 @@ class Spectral(eqx.Module):
         def improve(root: Stored, _: None) -> tuple[Stored, None]:
             return (root + self.divider(root)(self.stored)) / 2, None
 
-        guess = jnp.sqrt(self.space.centre(self.stored)) * self._one()
+        guess = jnp.sqrt(self.space.element_mean(self.stored)) * self._one()
         return self._like(lax.scan(improve, guess, length=_NEWTON_STEPS)[0])
 
     def _one(self) -> Stored:

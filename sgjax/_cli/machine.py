@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jax
 
-from .._checks import as_count
+from .._support.checks import as_count
 from .choices import set_precision
 
 

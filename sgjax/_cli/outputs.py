@@ -9,8 +9,8 @@ from typing import Any
 
 import typer
 
-from .._atomic import write_atomically
 from .._results.solution import Solution
+from .._support.atomic import write_atomically
 
 _DOTS_PER_INCH = 130
 

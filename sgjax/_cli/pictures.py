@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import plot
-from .._checks import check_known
 from .._results.solution import Solution, axis_names, field_names, inputs_of
+from .._support.checks import check_known
 from ..plot._panels import draw_moments
 from ..plot._views import view_of
 from .choices import numbers

@@ -16,15 +16,15 @@ import jax
 import numpy as np
 import typer
 
-from .._checks import as_count, read_cells
-from .._continuation import state_of
-from .._equations.problem import explain_tracing_errors
 from .._files.netcdf import load
 from .._inputs.named import read_inputs
 from .._methods.galerkin import Galerkin
-from .._outline import outline_of
+from .._problem.model import explain_tracing_errors
 from .._results.solution import Solution
 from .._schemes.base import MOST_GHOSTS
+from .._solver.stage1_signature import signature_of
+from .._solver.stage4_restart import state_of
+from .._support.checks import as_count, read_cells
 from .._time.progress import draw_progress
 from .._time.status import SolveError
 from ..cases import Case
@@ -88,14 +88,14 @@ def _size(case: Case) -> tuple[int, int | None]:
     """The cells times the nodes, and the number of devices that pay, if that is more than one."""
     inputs, method = read_inputs(case.model, case.inputs), case.method or Galerkin()
     with explain_tracing_errors():
-        axes = outline_of(case.model, inputs).axes
+        axes = signature_of(case.model, inputs).axes
     cells = math.prod(read_cells(case.cells, axes, least=MOST_GHOSTS))
-    extent, on_cpu = method.extent(inputs), jax.default_backend() == "cpu"
-    at_once = method.blocks_at_once(extent, cells, on_cpu)
-    batches, parts = -(-extent.blocks // at_once), at_once if axes == 1 else cells
-    shares = 1 if on_cpu else min(parts, at_once * extent.nodes * cells // _LEAST_SHARE)
+    size, on_cpu = method.size(inputs), jax.default_backend() == "cpu"
+    at_once = method.blocks_at_once(size, cells, on_cpu)
+    batches, parts = -(-size.blocks // at_once), at_once if axes == 1 else cells
+    shares = 1 if on_cpu else min(parts, at_once * size.nodes * cells // _LEAST_SHARE)
     paying = min(jax.device_count(), max(batches, shares))
-    return extent.blocks * extent.nodes * cells, paying if paying > 1 else None
+    return size.blocks * size.nodes * cells, paying if paying > 1 else None
 
 
 def _fingerprint(first: Solution) -> str:

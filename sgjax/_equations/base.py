@@ -6,19 +6,17 @@ each of its points alone.
 
 import abc
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from .._checks import Condition, Number
-from .._numerics import divide, flushed, larger, smaller
-from .boundaries import Ends
-from .fields import Fields
+from .._geometry.boundaries import Ends
+from .._support.checks import Condition, Number
+from .._support.fields import Fields, Values
+from .._support.numerics import divide, flush_tiny, larger, smaller
 from .states import Site, read_conserved
-
-Values: TypeAlias = Float[Array, "*grid"]
 
 
 class AbstractEquation(eqx.Module):
@@ -117,7 +115,7 @@ def central_upwind_flux(left: Face, right: Face) -> Fields:
     rightward = larger(larger(left.fastest, right.fastest), 0)
     leftward = smaller(smaller(right.slowest, left.slowest), 0)
     # Both speeds vanish only where nothing moves, and there the two fluxes agree.
-    share = divide(leftward, flushed(rightward - leftward), otherwise=0)
+    share = divide(leftward, flush_tiny(rightward - leftward), otherwise=0)
     return left.flux + share * (left.flux - right.flux + rightward * (right.state - left.state))
 
 

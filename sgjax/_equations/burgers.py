@@ -5,10 +5,10 @@ from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 
-from .._checks import Number
-from .._numerics import larger, smaller
+from .._support.checks import Number
+from .._support.fields import Fields
+from .._support.numerics import larger, smaller
 from .base import AbstractConservation, AbstractRoeLaw, Fan, Speeds, Wave
-from .fields import Fields
 
 
 @final

@@ -4,10 +4,10 @@ from typing import Any, ClassVar, Literal, final
 
 import equinox as eqx
 
-from .._checks import check_known
+from .._geometry.boundaries import Ends, Wall
+from .._geometry.piecewise import check_profile
+from .._support.checks import check_known
 from .base import AbstractEquation
-from .boundaries import Ends, Wall
-from .piecewise import check_profile
 
 
 @final

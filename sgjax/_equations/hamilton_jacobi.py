@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import check_signature, takes
-from .._numerics import at_points, precision
-from .base import AbstractEquation, Values
-from .boundaries import Ends, Inflow, Wall
-from .fields import Fields
+from .._geometry.boundaries import Ends, Inflow, Wall
+from .._support.checks import check_signature, takes
+from .._support.fields import Fields, Values
+from .._support.numerics import at_points, precision
+from .base import AbstractEquation
 
 _ARGUMENTS = {1: ("p", "x"), 2: ("p", "q", "x", "y")}
 

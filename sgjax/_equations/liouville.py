@@ -4,10 +4,10 @@ from typing import Any, ClassVar, final
 
 import numpy as np
 
-from .._checks import Number
+from .._geometry.boundaries import Ends, Inflow, Outflow
+from .._geometry.piecewise import check_profile, split
+from .._support.checks import Number
 from .base import AbstractEquation
-from .boundaries import Ends, Inflow, Outflow
-from .piecewise import check_profile, split
 
 
 @final

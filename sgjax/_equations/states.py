@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from .._checks import Condition, Number, as_number, check_known, enforce, finite
-from .fields import Fields
+from .._support.checks import Condition, Number, as_number, check_known, enforce, finite
+from .._support.fields import Fields
 
 
 class Site(NamedTuple):

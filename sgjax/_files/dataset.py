@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
-from .._checks import is_traced
 from .._results.solution import Solution, check_one_run
+from .._support.checks import is_traced
 from .._version import VERSION
 from .record import encode, fields_of
 

@@ -7,9 +7,9 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .._atomic import write_atomically
-from .._checks import check_instance
 from .._results.solution import Solution
+from .._support.atomic import write_atomically
+from .._support.checks import check_instance
 from .._version import VERSION
 from .dataset import FORMAT, to_dataset
 from .record import decode

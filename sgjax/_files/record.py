@@ -21,17 +21,17 @@ from .._inputs.empirical import Empirical
 from .._inputs.from_scipy import Tabulated
 from .._inputs.multivariate import MultivariateNormal
 from .._inputs.named import Inputs, Nodes
+from .._inputs.quantiles import Table
 from .._inputs.random_field import RandomField
 from .._inputs.rules import Recurrence, Rule
-from .._inputs.tables import Table
+from .._mesh.places import Places
 from .._methods.collocation import Collocation
 from .._methods.galerkin import Galerkin
 from .._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from .._methods.sparse import SparseCollocation
-from .._results.places import Places
-from .._results.restart import Restart
 from .._results.solution import Solution
 from .._schemes.choice import SCHEMES
+from .._time.restart import Restart
 from .._time.status import Status
 
 # A file can make objects of these classes alone.

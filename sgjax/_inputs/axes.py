@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .._numerics import contract, precision
+from .._support.numerics import contract, precision
 from .rules import Recurrence, Rule, golub_welsch, polynomials, stieltjes
 
 

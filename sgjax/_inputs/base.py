@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import Condition, enforce
+from .._support.checks import Condition, enforce
 from .axes import Axis, discrete_axis
 from .rules import Rule, legendre_rule, normalised
 

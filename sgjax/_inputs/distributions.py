@@ -8,12 +8,12 @@ from jax.nn import log_sigmoid, sigmoid
 from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
-from .._checks import Condition, Number, above, as_number, finite, interval, not_negative
-from .._numerics import divide, precision, smaller
+from .._support.checks import Condition, Number, above, as_number, finite, interval, not_negative
+from .._support.numerics import divide, precision, smaller
 from .axes import Axis, repeated_axis, whole_axis
 from .base import REACH, AbstractDistribution, axis_by_quantiles
+from .quantiles import DEPTH, floored_exp, tabulate
 from .rules import Recurrence, legendre_rule, normalised, stieltjes
-from .tables import DEPTH, floored_exp, tabulate
 
 Points = Float[Array, "*point"]
 

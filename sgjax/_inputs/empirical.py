@@ -8,8 +8,8 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from .._checks import Condition, array_module, as_floats, finite
-from .._tables.columns import read_columns
+from .._readers.columns import read_columns
+from .._support.checks import Condition, array_module, as_floats, finite
 from .axes import Axis, discrete_axis
 from .base import AbstractDistribution
 from .rules import Rule, normalised

@@ -9,12 +9,12 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._checks import Condition, Number
+from .._support.checks import Condition, Number
 from .axes import Axis
 from .base import FARTHEST_SCORE, AbstractDistribution, AbstractInput, axis_by_quantiles
 from .distributions import Normal, Uniform
 from .multivariate import MultivariateNormal
-from .tables import Table
+from .quantiles import Table
 
 _KNOTS = 2049
 # From half the farthest score to the whole, an exponential tail grows by less than 4 times.

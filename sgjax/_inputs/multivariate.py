@@ -7,8 +7,8 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from .._checks import Condition, array_module, as_floats, finite, not_negative
-from .._numerics import contract, divide, precision, root
+from .._support.checks import Condition, array_module, as_floats, finite, not_negative
+from .._support.numerics import contract, divide, precision, root
 from .base import AbstractDistribution, AbstractInput
 from .distributions import Normal
 

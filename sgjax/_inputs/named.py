@@ -12,7 +12,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._checks import Condition, as_floats, check_instance, check_known, enforce, finite
+from .._support.checks import Condition, as_floats, check_instance, check_known, enforce, finite
 from .base import REACH, AbstractDistribution, AbstractInput
 from .from_scipy import from_scipy
 from .rules import Rule

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import (
+from .._support.checks import (
     Condition,
     Number,
     above,
@@ -20,7 +20,7 @@ from .._checks import (
     finite,
     not_negative,
 )
-from .._numerics import contract, divide, precision, root
+from .._support.numerics import contract, divide, precision, root
 from .base import AbstractDistribution, AbstractInput
 from .distributions import Normal
 from .rules import legendre_rule

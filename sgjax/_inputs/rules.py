@@ -7,8 +7,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._checks import Number
-from .._numerics import contract, divide, precision, root
+from .._support.checks import Number
+from .._support.numerics import contract, divide, precision, root
 
 
 class Rule(NamedTuple):

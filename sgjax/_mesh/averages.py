@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .._checks import Condition, as_number, enforce, finite
-from .._equations.fields import Fields
-from .._equations.piecewise import Segment, split
-from .._equations.problem import Problem
-from .._equations.region import Region, region_of
 from .._equations.states import Site
-from .._numerics import at_points
+from .._geometry.piecewise import Segment, split
+from .._geometry.region import Region, region_of
+from .._problem.problem import Problem
+from .._support.checks import Condition, as_number, enforce, finite
+from .._support.fields import Fields
+from .._support.numerics import at_points
 from .fractions import sides_of
 from .grid import Grid
 from .parts import Part, cell_parts

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from .._checks import Condition, as_number
-from .._numerics import at_points, divide, larger, smaller
+from .._support.checks import Condition, as_number
+from .._support.numerics import at_points, divide, larger, smaller
 from .grid import Grid
 
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import Number
-from .._equations.boundaries import Ends
-from .._equations.fields import Fields
+from .._geometry.boundaries import Ends
+from .._support.checks import Number
+from .._support.fields import Fields
 
 Cells = TypeVar("Cells", Array, Fields)
 # A value beyond the low and the high end, for each that is an Inflow.

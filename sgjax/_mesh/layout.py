@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._checks import Condition
-from .._equations.fields import Fields
-from .._equations.problem import Problem
+from .._problem.problem import Problem
+from .._support.checks import Condition
+from .._support.fields import Fields
 from .averages import initial_averages
 from .grid import Grid
 from .vertices import cell_gradient, vertex_values

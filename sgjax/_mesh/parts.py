@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from .._equations.piecewise import Segment
+from .._geometry.piecewise import Segment
 from .grid import Line
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._checks import Condition
-from .._equations.piecewise import Segment, split
-from .._numerics import at_points, precision, round_off
+from .._geometry.piecewise import Segment, split
+from .._support.checks import Condition
+from .._support.numerics import at_points, precision, round_off
 from .grid import Line
 from .parts import Part, cell_parts
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._equations.fields import Fields
-from .._numerics import divide, flushed, larger, smaller
+from .._support.fields import Fields
+from .._support.numerics import divide, flush_tiny, larger, smaller
 from .grid import Cells, cut, difference, neighbours
 
 Row = Float[Array, "*other cell"]
@@ -41,7 +41,7 @@ def van_leer_slope(values: Array, axis: int = -1) -> Array:
     """The harmonic mean of the changes on the two sides, or zero if their signs differ."""
     backward, forward = neighbours(difference(values, axis), axis)
     agreement = backward * abs(forward) + abs(backward) * forward
-    return divide(agreement, flushed(abs(backward) + abs(forward)), otherwise=0)
+    return divide(agreement, flush_tiny(abs(backward) + abs(forward)), otherwise=0)
 
 
 def sharpened_slope(*cells: Row) -> Row:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from .._checks import Number
-from .._numerics import larger, precision, smaller
+from .._support.checks import Number
+from .._support.numerics import larger, precision, smaller
 from .grid import difference, neighbours
 
 

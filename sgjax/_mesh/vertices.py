@@ -7,10 +7,10 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._equations.fields import Fields
-from .._equations.piecewise import Segment, split
-from .._equations.problem import Problem
-from .._equations.region import region_of
+from .._geometry.piecewise import Segment, split
+from .._geometry.region import region_of
+from .._problem.problem import Problem
+from .._support.fields import Fields
 from .averages import Found, Mask, Reader, blend, sample, state_reader
 from .grid import Grid, difference, midway
 

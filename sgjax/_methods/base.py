@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import equinox as eqx
 
 from .._chaos.ensembles import AbstractEnsemble
-from .._checks import Condition, as_count, check_known
 from .._inputs.named import Inputs
+from .._support.checks import Condition, as_count, check_known
 
 # One size for all inputs, or one for each by name. A tuple of pairs can be a static field.
 Sizes: TypeAlias = int | tuple[tuple[str, int], ...]
@@ -18,7 +18,7 @@ Sizes: TypeAlias = int | tuple[tuple[str, int], ...]
 _MOST_AT_ONCE, _CPU_BATCH, _GPU_BATCH = 2**21, 2**15, 2**22
 
 
-class Extent(NamedTuple):
+class EnsembleSize(NamedTuple):
     """The size of an ensemble."""
 
     blocks: int
@@ -31,7 +31,7 @@ class Extent(NamedTuple):
 
 class AbstractMethod(eqx.Module):
     @abc.abstractmethod
-    def extent(self, inputs: Inputs) -> Extent:
+    def size(self, inputs: Inputs) -> EnsembleSize:
         """The size of the ensemble, found without building it."""
 
     @abc.abstractmethod
@@ -51,10 +51,10 @@ class AbstractMethod(eqx.Module):
         """One with the same storage and more nodes, if data rough in some inputs need that."""
         return None
 
-    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
-        if extent.blocks * extent.nodes * cells <= _MOST_AT_ONCE:
-            return extent.blocks
-        return even_batch(extent.blocks, extent.nodes * cells, on_cpu)
+    def blocks_at_once(self, size: EnsembleSize, cells: int, on_cpu: bool) -> int:
+        if size.blocks * size.nodes * cells <= _MOST_AT_ONCE:
+            return size.blocks
+        return even_batch(size.blocks, size.nodes * cells, on_cpu)
 
 
 def even_batch(blocks: int, values_in_each: int, on_cpu: bool) -> int:

@@ -8,9 +8,9 @@ import equinox as eqx
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import GridEnsemble, grid_nodes
-from .._checks import Condition, Number
 from .._inputs.named import Inputs
-from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .._support.checks import Condition, Number
+from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
 from .grids import GridSizes, read_filter
 
 
@@ -41,9 +41,9 @@ class Collocation(AbstractMethod):
         self.elements = read_sizes(elements, "Collocation's elements", least=1)
         self.filter = read_filter(filter, "Collocation's filter")
 
-    def extent(self, inputs: Inputs) -> Extent:
+    def size(self, inputs: Inputs) -> EnsembleSize:
         sizes = self._sizes(inputs)
-        return Extent(math.prod(sizes.totals), tables=sizes.tables(inputs))
+        return EnsembleSize(math.prod(sizes.totals), tables=sizes.tables(inputs))
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         return inputs.axis_conditions(*self._sizes(inputs))

@@ -9,9 +9,9 @@ import equinox as eqx
 from .._chaos.basis import Basis
 from .._chaos.ensembles import ModalEnsemble
 from .._chaos.indices import count_modes
-from .._checks import Condition, Number, check_known
 from .._inputs.named import Inputs
-from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .._support.checks import Condition, Number, check_known
+from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
 from .grids import GridSizes, read_filter
 
 # By the number of germs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
@@ -57,10 +57,12 @@ class Galerkin(AbstractMethod):
         self.basis = basis
         self.filter = read_filter(filter, "Galerkin's filter")
 
-    def extent(self, inputs: Inputs) -> Extent:
+    def size(self, inputs: Inputs) -> EnsembleSize:
         sizes, modes = self._sizes(inputs), count_modes(*self._degrees(inputs))
         nodes, elements = sizes.totals
-        return Extent(elements, nodes, modes, sizes.tables(inputs) + 2 * elements * nodes * modes)
+        return EnsembleSize(
+            elements, nodes, modes, sizes.tables(inputs) + 2 * elements * nodes * modes
+        )
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         return inputs.axis_conditions(*self._sizes(inputs))

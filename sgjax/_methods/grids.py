@@ -4,9 +4,9 @@ import functools
 import math
 from typing import NamedTuple
 
-from .._checks import Number, as_number, enforce, not_negative
 from .._inputs.axes import Axis
 from .._inputs.named import Inputs
+from .._support.checks import Number, as_number, enforce, not_negative
 
 
 class GridSizes(NamedTuple):

@@ -11,10 +11,10 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._chaos.ensembles import SampleEnsemble
-from .._checks import Condition, as_count, as_key
 from .._inputs.named import Inputs
-from .._numerics import precision
-from .base import AbstractMethod, Extent, even_batch
+from .._support.checks import Condition, as_count, as_key
+from .._support.numerics import precision
+from .base import AbstractMethod, EnsembleSize, even_batch
 
 # Independent scramblings, whose spread gives the standard error.
 _REPLICATES = 8
@@ -28,8 +28,8 @@ class AbstractSampling(AbstractMethod):
     def scores(self, germs: int) -> tuple[Float[Array, "sample germ"], int]:
         """Standard normal scores, and the number of independent groups that take turns in them."""
 
-    def extent(self, inputs: Inputs) -> Extent:
-        return Extent(self.samples, tables=4 * self.samples * len(inputs.germs))
+    def size(self, inputs: Inputs) -> EnsembleSize:
+        return EnsembleSize(self.samples, tables=4 * self.samples * len(inputs.germs))
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         return []
@@ -42,8 +42,8 @@ class AbstractSampling(AbstractMethod):
     def cheaper(self) -> str:
         return "Every sample's fields are kept, so take fewer samples or output times"
 
-    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
-        return even_batch(extent.blocks, cells, on_cpu)
+    def blocks_at_once(self, size: EnsembleSize, cells: int, on_cpu: bool) -> int:
+        return even_batch(size.blocks, cells, on_cpu)
 
 
 @final

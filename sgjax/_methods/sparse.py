@@ -12,9 +12,9 @@ from jaxtyping import Float, Int
 from .._chaos.basis import Basis
 from .._chaos.ensembles import SparseEnsemble
 from .._chaos.indices import count_grid_points, count_modes, graded_indices
-from .._checks import Condition
 from .._inputs.named import Inputs
-from .base import AbstractMethod, Extent, Sizes, read_sizes, sizes_by_germ
+from .._support.checks import Condition
+from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
 from .grids import GridSizes
 
 
@@ -31,13 +31,13 @@ class SparseCollocation(AbstractMethod):
     def __init__(self, level: int | Mapping[str, int]) -> None:
         self.level = read_sizes(level, "SparseCollocation's level", least=0)
 
-    def extent(self, inputs: Inputs) -> Extent:
+    def size(self, inputs: Inputs) -> EnsembleSize:
         levels, total = self._levels(inputs)
         # Grids this far below the total level cancel from the combination.
         cancelled = count_grid_points(levels, total - max(len(levels), 1))
         nodes = count_grid_points(levels, total) - cancelled
         tables = (2 * count_modes(levels, total) + len(levels)) * nodes
-        return Extent(nodes, tables=tables + sum((level + 1) ** 3 for level in levels))
+        return EnsembleSize(nodes, tables=tables + sum((level + 1) ** 3 for level in levels))
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         levels, _ = self._levels(inputs)
@@ -67,9 +67,9 @@ class SparseCollocation(AbstractMethod):
     def cheaper(self) -> str:
         return "Take a lower level, or for very many inputs QuasiMonteCarlo(1024, key)"
 
-    def blocks_at_once(self, extent: Extent, cells: int, on_cpu: bool) -> int:
+    def blocks_at_once(self, size: EnsembleSize, cells: int, on_cpu: bool) -> int:
         # Large weights of both signs would magnify the differences between batches' time steps.
-        return extent.blocks
+        return size.blocks
 
     def _levels(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
         levels = sizes_by_germ(self.level, inputs, "SparseCollocation's level")

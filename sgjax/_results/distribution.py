@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractPolynomials
-from .._numerics import contract, divide
+from .._support.numerics import contract, divide
 from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered, smoothness
 

@@ -6,9 +6,9 @@ from typing import Any, final
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import Condition, as_floats, enforce, read_times
-from .._equations.problem import Extent
-from .._numerics import round_off
+from .._problem.problem import Extent
+from .._support.checks import Condition, as_floats, enforce, read_times
+from .._support.numerics import round_off
 
 
 @final

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._chaos.ensembles import ModalEnsemble
-from .._checks import TRACING_ERRORS, check_known
+from .._support.checks import TRACING_ERRORS, check_known
 from .quantity import Quantity
 
 StateFunction: TypeAlias = Callable[[dict[str, Float[Array, " cell"]]], ArrayLike]

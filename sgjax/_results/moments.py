@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from .._chaos.basis import global_coefficients
 from .._chaos.ensembles import SampleEnsemble
-from .._numerics import contract, divide, root
+from .._support.numerics import contract, divide, root
 from .quantity import Quantity, by_entry
 
 

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from .._chaos.basis import Basis, Local
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._chaos.spaces import AtNodes, Stored
-from .._numerics import larger, precision, root, round_off, smaller
+from .._support.numerics import larger, precision, root, round_off, smaller
 
 # Between its nodes, a positive quantity stays above this share of its least value at them.
 _FLOOR = 1e-3

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._chaos.ensembles import AbstractPolynomials
-from .._checks import Condition, as_floats, check_known, enforce
 from .._inputs.named import Inputs
-from .._numerics import precision
+from .._support.checks import Condition, as_floats, check_known, enforce
+from .._support.numerics import precision
 from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered
 

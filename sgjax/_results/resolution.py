@@ -11,8 +11,8 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis, Local
 from .._chaos.ensembles import SparseEnsemble
-from .._checks import is_traced, place_of
-from .._numerics import divide
+from .._support.checks import is_traced, place_of
+from .._support.numerics import divide
 from .quantity import Quantity
 from .smoothness import SLOW_DECAY, tail
 

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._chaos.basis import Basis, Local
-from .._numerics import contract, divide, larger, precision
+from .._support.numerics import contract, divide, larger, precision
 from .quantity import Quantity
 
 # Coefficients that fall by less than this factor from one degree to the next betray a jump.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._numerics import contract, smaller
+from .._support.numerics import contract, smaller
 from .quantity import Quantity
 
 

@@ -11,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from .. import _checks
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
-from .._checks import (
+from .._inputs.named import Inputs
+from .._mesh.places import Coordinates, Places
+from .._support import checks
+from .._support.checks import (
     MAX_BYTES,
     Condition,
     as_count,
@@ -24,14 +26,12 @@ from .._checks import (
     enforce,
     not_negative,
 )
-from .._inputs.named import Inputs
+from .._time.restart import Restart
 from .._time.status import Status
 from . import distribution, moments, realisations
 from .mapping import Leading, StateFunction
-from .places import Coordinates, Places
 from .quantity import Quantity
 from .resolution import Resolution, resolution
-from .restart import Restart
 from .sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
@@ -194,7 +194,7 @@ class Solution(eqx.Module):
         samples = as_count(samples, "samples", least=1)
         if smoothing is not None:
             smoothing = as_number(smoothing, "smoothing")
-            enforce([_checks.above("smoothing", smoothing, 0)])
+            enforce([checks.above("smoothing", smoothing, 0)])
         return self._leading.map(distribution.probability, [quantity], *limits, smoothing, samples)
 
     def sobol(self, field: Field) -> SobolIndices:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import equinox as eqx
 from jaxtyping import Array, Bool
 
-from .._checks import Condition, Number, above, as_count, as_number, enforce
 from .._equations.base import AbstractEquation
-from .._equations.fields import Fields
-from .._equations.problem import Problem
 from .._mesh.grid import Grid
+from .._problem.problem import Problem
+from .._support.checks import Condition, Number, above, as_count, as_number, enforce
+from .._support.fields import Fields
 from .._time.loop import Step, Stepped, Stepper, Survey
 from .system import System
 

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 
-from .._checks import check_instance
 from .._equations.base import AbstractEquation
 from .._equations.burgers import Burgers
-from .._equations.conservation_law import ConservationLaw
+from .._equations.conservation_law.equation import ConservationLaw
 from .._equations.convection import Convection
-from .._equations.euler import Euler
+from .._equations.euler.equation import Euler
 from .._equations.hamilton_jacobi import HamiltonJacobi
 from .._equations.liouville import Liouville
-from .._equations.shallow_water import ShallowWater
+from .._equations.shallow_water.equation import ShallowWater
+from .._support.checks import check_instance
 from .base import AbstractScheme
-from .central_upwind import CentralUpwind
-from .hamiltonian_preserving import HamiltonianPreserving
-from .immersed_upwind import ImmersedUpwind
-from .muscl_hancock import MusclHancock
-from .relaxation import Relaxation
-from .roe import Roe
-from .splitting import Splitting
+from .finite_volume.central_upwind import CentralUpwind
+from .finite_volume.muscl_hancock import MusclHancock
+from .hamilton_jacobi.relaxation import Relaxation
+from .interfaces.hamiltonian_preserving import HamiltonianPreserving
+from .interfaces.immersed_upwind import ImmersedUpwind
+from .roe.scheme import Roe
+from .splitting.scheme import Splitting
 
 SCHEMES = (
     MusclHancock,

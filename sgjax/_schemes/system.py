@@ -9,12 +9,13 @@ import jax
 from jaxtyping import Array, Bool
 
 from .._chaos.spaces import AbstractSpace
-from .._devices import Placement
-from .._equations.fields import Fields
-from .._equations.problem import Problem, build
 from .._inputs.named import BoundModel, Inputs
 from .._mesh.grid import Grid, Line
 from .._mesh.layout import initial_state
+from .._problem.model import build
+from .._problem.problem import Problem
+from .._support.devices import Placement
+from .._support.fields import Fields
 
 Result = TypeVar("Result")
 
@@ -30,7 +31,7 @@ class System(eqx.Module):
     space: AbstractSpace
     grid: Grid
     # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
-    uncoupled: Bool[Array, ""] | None = None
+    nonconvex: Bool[Array, ""] | None = None
     placement: Placement = eqx.field(static=True, default=Placement())
 
     @property

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._checks import Condition, as_count, as_flag, check_instance, enforce
-from .._equations.problem import Extent, Model, build, explain_tracing_errors
 from .._inputs.distributions import Uniform
 from .._inputs.named import Inputs, read_inputs
+from .._problem.model import Model, build, explain_tracing_errors
+from .._problem.problem import Extent
 from .._results.gauges import Gauges
-from .._solve import solve
+from .._solver.solve import solve
+from .._support.checks import Condition, as_count, as_flag, check_instance, enforce
 from .evaluation import Compiled, Point, announce, with_jacobian
 from .feasible import Feasible, distributions, read_feasible
 from .measurements import Measurements

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import precision
+from .._support.numerics import precision
 from .evaluation import Compiled, Point
 
 # As shares of a parameter's size. A jump that is hidden from the gradient shows only in a step

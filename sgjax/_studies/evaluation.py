@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._checks import TRACING_ERRORS, enforce
+from .._support.checks import TRACING_ERRORS, enforce
 from .._time.status import SolveError
 from .feasible import distributions
 from .parameters import Parameters, Vector

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from .._checks import as_floats, enforce
 from .._inputs.base import AbstractInput
+from .._support.checks import as_floats, enforce
 from .parameters import Parameters, Vector, name_of
 
 _POSITIVE = ("std", "log_std", "alpha", "beta", "shape", "scale", "correlation_length")

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._equations.problem import Model
+from .._problem.model import Model
 from .._results.solution import Field, Solution
-from .._solve import solve
+from .._solver.solve import solve
 from .parameters import read_parameters
 
 

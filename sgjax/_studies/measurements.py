@@ -7,8 +7,16 @@ from typing import Any, Literal, final
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from .._checks import above, as_floats, check_instance, check_known, enforce, finite, not_negative
-from .._tables.columns import read_columns
+from .._readers.columns import read_columns
+from .._support.checks import (
+    above,
+    as_floats,
+    check_instance,
+    check_known,
+    enforce,
+    finite,
+    not_negative,
+)
 
 Column = Float[np.ndarray, " measurement"]
 

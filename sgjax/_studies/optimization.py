@@ -7,7 +7,7 @@ from typing import Any, final
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from .._checks import above, as_count, as_flag, as_number, enforce
+from .._support.checks import above, as_count, as_flag, as_number, enforce
 from .descent import by_lbfgs, by_optax
 from .differences import long_slope
 from .evaluation import Compiled, Point, announce, scalar_function, with_gradient

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from .._checks import array_module, check_known, is_traced
+from .._support.checks import array_module, check_known, is_traced
 
 Vector: TypeAlias = Float[np.ndarray, " parameter"]
 

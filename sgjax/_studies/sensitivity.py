@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, final
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from .._checks import above, as_flag, as_number, enforce
+from .._support.checks import above, as_flag, as_number, enforce
 from .differences import check_gradient, second_derivatives
 from .evaluation import Compiled, scalar_function, with_gradient
 from .parameters import read_parameters

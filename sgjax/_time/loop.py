@@ -11,10 +11,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .._checks import Number
-from .._equations.fields import Fields
 from .._fusion.fused import fused_for_forward, fused_for_reverse
-from .._numerics import divide, larger
+from .._support.checks import Number
+from .._support.fields import Fields
+from .._support.numerics import divide, larger
 from .progress import show_progress
 from .status import Code, Status
 
@@ -70,7 +70,7 @@ class Stepper(NamedTuple):
     leave: Callable[[Fields], Fields] = lambda state: state
 
 
-class Control(NamedTuple):
+class StepControl(NamedTuple):
     """Steps are `dt` long if that is given, and otherwise have the Courant number `cfl`."""
 
     cfl: Number
@@ -99,7 +99,7 @@ class Observer(NamedTuple):
     update: Callable[[Any, Survey, Array], Any] = lambda record, survey, time: None
 
 
-class Moment(NamedTuple):
+class Checkpoint(NamedTuple):
     """Where a run begins or ends."""
 
     state: Fields
@@ -120,14 +120,14 @@ class _Run(NamedTuple):
 
 def march(
     stepper: Stepper,
-    control: Control,
+    control: StepControl,
     batch: Batch,
-    begin: Moment,
+    begin: Checkpoint,
     valid: Bool[Array, ""],
     times: Float[Array, " time"],
     centres: tuple[Float[Array, "..."], ...],
     observer: Observer,
-) -> tuple[Any, Moment, Any, Int[Array, "2"], Status]:
+) -> tuple[Any, Checkpoint, Any, Int[Array, "2"], Status]:
     """The outputs at `times`, the end, the last record, the counts of the steps, and the status.
 
     An invalid run takes no step.
@@ -198,13 +198,13 @@ def march(
     reverse = control.autodiff == "reverse"
     run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
     end, counts = (
-        Moment(stepper.leave(run.state), run.time, run.steps),
+        Checkpoint(stepper.leave(run.state), run.time, run.steps),
         jnp.array([run.limited, run.inadmissible]),
     )
     return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 
-def _next_step(control: Control, rate: Array, remaining: Array) -> tuple[Array, Array, Array]:
+def _next_step(control: StepControl, rate: Array, remaining: Array) -> tuple[Array, Array, Array]:
     """The step's length, whether it lands on the output time, and whether it is stable."""
     # Round-off in the clock must not leave a sliver of a step before the output.
     slack = 1 + float(jnp.finfo(remaining.dtype).eps) ** 0.5

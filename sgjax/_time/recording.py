@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._numerics import divide, larger
+from .._support.numerics import divide, larger
 
 Named = dict[str, Array]
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .._checks import is_traced, place_of, without_gradient
+from .._support.checks import is_traced, place_of, without_gradient
 
 
 class SolveError(RuntimeError):

@@ -4,7 +4,7 @@
 {'gamma': Uniform(low=1.3, high=1.5)}
 """
 
-from .._checks import check_known
+from .._support.checks import check_known
 from ._case import Case
 from ._hamilton_jacobi import hamilton_jacobi_cases
 from ._interfaces import interface_cases

@@ -6,11 +6,11 @@ from typing import Any, final
 import equinox as eqx
 from jaxtyping import ArrayLike
 
-from .._equations.problem import Model
 from .._methods.base import AbstractMethod
+from .._problem.model import Model
 from .._results.solution import Solution
 from .._schemes.base import AbstractScheme
-from .._solve import solve
+from .._solver.solve import solve
 
 
 @final

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax.numpy import cos, pi, sin, sqrt
 from jaxtyping import Array
 
-from .._checks import Number
-from .._equations.boundaries import Periodic
 from .._equations.hamilton_jacobi import HamiltonJacobi
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
+from .._geometry.boundaries import Periodic
+from .._geometry.piecewise import Piecewise
 from .._inputs.distributions import Uniform
 from .._methods.galerkin import Galerkin
-from .._schemes.relaxation import Relaxation
+from .._problem.problem import Problem
+from .._schemes.hamilton_jacobi.relaxation import Relaxation
+from .._support.checks import Number
 from ._case import Case
 
 _CIRCLE, _SQUARE = (0.0, 2 * pi), ((-2.0, 2.0), (-2.0, 2.0))

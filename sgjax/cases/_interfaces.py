@@ -5,13 +5,13 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from .._checks import Number
 from .._equations.convection import Convection
 from .._equations.liouville import Liouville
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
+from .._geometry.piecewise import Piecewise
 from .._inputs.distributions import Uniform
 from .._methods.galerkin import Galerkin
+from .._problem.problem import Problem
+from .._support.checks import Number
 from ._case import Case
 
 

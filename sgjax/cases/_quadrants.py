@@ -1,12 +1,12 @@
 """A Riemann problem in two dimensions: configuration 3 of Lax and Liu, with four shocks."""
 
-from .._checks import Number
-from .._equations.euler import Euler
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
-from .._equations.region import Region
+from .._equations.euler.equation import Euler
+from .._geometry.piecewise import Piecewise
+from .._geometry.region import Region
 from .._inputs.distributions import Uniform
 from .._methods.galerkin import Galerkin
+from .._problem.problem import Problem
+from .._support.checks import Number
 from ._case import Case
 
 _FIELDS = ("density", "velocity_x", "velocity_y", "pressure")

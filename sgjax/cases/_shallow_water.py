@@ -2,14 +2,14 @@
 
 import jax.numpy as jnp
 
-from .._checks import Number
-from .._equations.boundaries import Inflow, Wall
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
-from .._equations.region import Region
-from .._equations.shallow_water import ShallowWater
+from .._equations.shallow_water.equation import ShallowWater
+from .._geometry.boundaries import Inflow, Wall
+from .._geometry.piecewise import Piecewise
+from .._geometry.region import Region
 from .._inputs.distributions import Uniform
 from .._methods.galerkin import Galerkin
+from .._problem.problem import Problem
+from .._support.checks import Number
 from ._case import Case
 
 

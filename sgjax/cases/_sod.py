@@ -1,10 +1,10 @@
 """Sod's shock tube, and the three uncertain ones of Chertock, Jin and Kurganov."""
 
-from .._checks import Number
-from .._equations.euler import Euler
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
+from .._equations.euler.equation import Euler
+from .._geometry.piecewise import Piecewise
 from .._inputs.distributions import Uniform
+from .._problem.problem import Problem
+from .._support.checks import Number
 from ._case import Case
 
 

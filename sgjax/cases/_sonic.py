@@ -1,13 +1,13 @@
 """The two transonic tests of Tryoen, Le Maitre, Ndjinga and Ern."""
 
-from .._checks import Number
 from .._equations.burgers import Burgers
-from .._equations.euler import Euler
-from .._equations.piecewise import Piecewise
-from .._equations.problem import Problem
+from .._equations.euler.equation import Euler
+from .._geometry.piecewise import Piecewise
 from .._inputs.distributions import Uniform
 from .._methods.galerkin import Galerkin
-from .._schemes.roe import Roe
+from .._problem.problem import Problem
+from .._schemes.roe.scheme import Roe
+from .._support.checks import Number
 from ._case import Case
 
 

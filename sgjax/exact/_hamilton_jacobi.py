@@ -6,8 +6,8 @@ from jax import lax
 from jax.numpy import pi
 from jaxtyping import Array, ArrayLike
 
-from .._checks import as_floats, enforce, not_negative
-from .._numerics import divide, root
+from .._support.checks import as_floats, enforce, not_negative
+from .._support.numerics import divide, root
 
 
 def hj_kink(

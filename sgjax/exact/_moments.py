@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from .._checks import as_count, check_known, enforce, read_cells, read_times
-from .._equations.problem import Model, build, explain_tracing_errors, shared_domain
-from .._inputs.findings import Finding, all_hold, judge_at_nodes, raise_for
 from .._inputs.named import Inputs, read_inputs
-from .._numerics import root
+from .._inputs.violations import Violation, all_hold, raise_for, violations_at_nodes
+from .._problem.model import Model, build, explain_tracing_errors, shared_domain
+from .._support.checks import as_count, check_known, enforce, read_cells, read_times
+from .._support.numerics import root
 from ._riemann import read_tube
 
 _MOST_POINTS, _DEFAULT_NODES, _MOST_NODES = 1000, 20_000, 10**7
@@ -71,17 +71,17 @@ def riemann_moments(
             "Lower points, or give minor inputs as numbers."
         )
     with explain_tracing_errors():
-        moments, findings, valid = _integrate(
+        moments, violations, valid = _integrate(
             model, sorted_inputs, output_times, read_cells(cells, 1, least=1)[0], points
         )
-    raise_for(findings, valid)
+    raise_for(violations, valid)
     return moments
 
 
 @eqx.filter_jit
 def _integrate(
     model: Model, inputs: Inputs, times: Float[Array, "*time"], cells: int, points: int
-) -> tuple[Moments, list[Finding], Bool[Array, ""]]:
+) -> tuple[Moments, list[Violation], Bool[Array, ""]]:
     model = inputs.bind(model)
     nodes = inputs.tensor_nodes([germ.dense_rule(points) for germ in inputs.germs])
     likeliest = {name: column[jnp.argmax(nodes.weights)] for name, column in nodes.random.items()}
@@ -106,9 +106,9 @@ def _integrate(
 
     zero = jax.tree.map(jnp.zeros_like, reference)
     (first, second), conditions = lax.scan(add_node, (zero, zero), (nodes.random, nodes.weights))
-    findings = judge_at_nodes(conditions, inputs, nodes)
-    valid = all_hold(findings)
+    violations = violations_at_nodes(conditions, inputs, nodes)
+    valid = all_hold(violations)
     poison = jnp.where(valid, 1, jnp.nan)
     means = {name: poison * (reference[name] + first[name]) for name in first}
     variances = {name: poison * jnp.maximum(second[name] - first[name] ** 2, 0) for name in first}
-    return Moments(times, (faces[:-1] + faces[1:]) / 2, means, variances), findings, valid
+    return Moments(times, (faces[:-1] + faces[1:]) / 2, means, variances), violations, valid

@@ -12,15 +12,14 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._checks import Condition, Number, as_floats, as_number, check_instance, enforce
-from .._equations.base import Values
-from .._equations.boundaries import Outflow
-from .._equations.euler import Euler
-from .._equations.fields import Fields
-from .._equations.piecewise import Piecewise, split
-from .._equations.problem import Problem
+from .._equations.euler.equation import Euler
 from .._equations.states import Site
-from .._numerics import divide
+from .._geometry.boundaries import Outflow
+from .._geometry.piecewise import Piecewise, split
+from .._problem.problem import Problem
+from .._support.checks import Condition, Number, as_floats, as_number, check_instance, enforce
+from .._support.fields import Fields, Values
+from .._support.numerics import divide
 
 _LOG_VACUUM = -1e20
 

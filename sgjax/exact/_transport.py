@@ -9,15 +9,24 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .._checks import Condition, Number, as_floats, as_number, check_instance, enforce, not_negative
-from .._equations.boundaries import Outflow, Periodic
 from .._equations.convection import Convection
 from .._equations.liouville import Liouville
-from .._equations.piecewise import check_coordinates, split
-from .._equations.problem import Problem, explain_tracing_errors
-from .._equations.region import region_of
 from .._equations.states import Site
-from .._numerics import at_points, divide, root, round_off
+from .._geometry.boundaries import Outflow, Periodic
+from .._geometry.piecewise import check_coordinates, split
+from .._geometry.region import region_of
+from .._problem.model import explain_tracing_errors
+from .._problem.problem import Problem
+from .._support.checks import (
+    Condition,
+    Number,
+    as_floats,
+    as_number,
+    check_instance,
+    enforce,
+    not_negative,
+)
+from .._support.numerics import at_points, divide, root, round_off
 
 _MOST_CROSSINGS = 10_000
 _OTHERWISE = "For another problem, use solve on a fine grid as the reference."

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from .._checks import Condition, as_count, as_floats, check_instance, check_known, enforce
 from .._results.solution import Solution, check_one_run, inputs_of, is_sampled
+from .._support.checks import Condition, as_count, as_floats, check_instance, check_known, enforce
 from ._views import View, axes_or_new, line_of, lines_of, view_of
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._checks import as_number, check_instance
 from .._results.solution import Solution, at_output, axis_names, check_one_run, cut_out
+from .._support.checks import as_number, check_instance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sgjax as sg
-from sgjax._equations.fields import Fields
+from sgjax._support.fields import Fields
 from tests.helpers import (
     central_differences,
     compilations,

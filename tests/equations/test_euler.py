@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sgjax as sg
-from sgjax._equations.fields import Fields
+from sgjax._support.fields import Fields
 
 magnitudes = st.floats(-3, 3).map(lambda exponent: 10**exponent)
 states = st.tuples(magnitudes, st.floats(-5, 5), magnitudes)

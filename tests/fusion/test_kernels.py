@@ -14,7 +14,8 @@ import sgjax as sg
 from sgjax._fusion.kernels import run_in_kernels
 from sgjax._schemes import system
 from tests.helpers import sod, thorough
-from tests.test_every_pair import PAIRS, burgers, euler
+from tests.models import burgers, euler
+from tests.schemes.test_every_pair import PAIRS
 
 
 def in_place(a, b):

@@ -67,7 +67,7 @@ def test_a_polynomial_is_recovered_everywhere_with_chaospys_moments(name):
 def test_elements_are_stored_by_block(method, shape):
     inputs = Inputs(THREE, {})
     assert eqx.filter_eval_shape(method.ensemble, inputs).matrices.shape == shape
-    assert method.extent(inputs)[:3] == shape
+    assert method.size(inputs)[:3] == shape
 
 
 def test_degree_zero_on_elements_is_the_haar_basis():
@@ -108,7 +108,7 @@ def test_the_sparse_rule_is_chaospys():
     method = sg.SparseCollocation(4)
     solution = surrogate(wave, inputs, method)
     np.testing.assert_allclose(solution.mean("f"), weights @ wave(*nodes), rtol=1e-10)
-    assert method.extent(Inputs(inputs, {})).blocks == solution._ensemble.blocks
+    assert method.size(Inputs(inputs, {})).blocks == solution._ensemble.blocks
 
 
 @pytest.mark.parametrize(

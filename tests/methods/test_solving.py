@@ -11,16 +11,7 @@ from scipy import stats
 import sgjax as sg
 from sgjax._methods import base
 from sgjax._schemes import system
-from tests.helpers import (
-    FIELDS,
-    case_errors,
-    central_differences,
-    each,
-    errors,
-    gas,
-    sod,
-    thorough,
-)
+from tests.helpers import FIELDS, case_errors, central_differences, each, errors, gas, sod, thorough
 
 the_default_first = each(
     "scheme", sg.MusclHancock(), *map(thorough, (sg.CentralUpwind(), sg.Splitting(), sg.Roe()))

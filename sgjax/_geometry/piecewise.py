@@ -1,0 +1,121 @@
+"""Functions of position, and their smooth pieces."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._support.checks import Condition, Number, as_number, check_signature, enforce, finite
+from .region import Region
+
+
+@final
+class Piecewise(eqx.Module):
+    """A function of x that jumps at `breaks`, with one more piece than breaks.
+
+    A piece is a value or another function of position. A cell that a break cuts gets the average
+    of the conserved variables, so results are differentiable by the break's position. With
+    `jnp.where(x < x0, ...)` that derivative is silently zero.
+    """
+
+    breaks: tuple[Number, ...]
+    pieces: tuple[Any, ...]
+
+    def __init__(self, breaks: Sequence[Number], pieces: Sequence[Any]) -> None:
+        for name, given in (("breaks", breaks), ("pieces", pieces)):
+            if not isinstance(given, list | tuple) and getattr(given, "ndim", 0) == 0:
+                raise TypeError(
+                    f"Piecewise's {name} must be a list, as in Piecewise([0.5], [left, right])."
+                )
+        if len(pieces) != len(breaks) + 1:
+            raise ValueError(
+                f"Piecewise needs one more piece than breaks, but has {len(breaks)} breaks "
+                f"and {len(pieces)} pieces."
+            )
+        self.breaks = tuple(as_number(position, "A break of Piecewise") for position in breaks)
+        self.pieces = tuple(pieces)
+
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    def conditions(self) -> list[Condition]:
+        return [finite("A break of Piecewise", position) for position in self.breaks] + [
+            Condition("A break of Piecewise", "at or after the one before it", high, high >= low)
+            for low, high in pairwise(self.breaks)
+        ]
+
+
+class Segment(NamedTuple):
+    """An interval without breaks, and the function on it."""
+
+    low: Number
+    high: Number
+    function: Any
+
+    def at(self, *point: Number) -> Any:
+        return value_at(self.function, *point)
+
+    def number_at(self, x: Number) -> Float[Array, ""]:
+        """The value of a function that `check_profile` has passed."""
+        return jnp.asarray(self.at(x)).astype(float)
+
+    @property
+    def is_constant(self) -> bool:
+        return not callables(self.function)
+
+
+def value_at(function: Any, *arguments: Number) -> Any:
+    """Of a value, a callable, or a dict of those."""
+    value = function(*arguments) if callable(function) else function
+    if isinstance(value, Mapping):
+        return {name: each(*arguments) if callable(each) else each for name, each in value.items()}
+    return value
+
+
+def callables(function: Any) -> list[Callable[..., Any]]:
+    """All that a function of position is made of."""
+    if isinstance(function, Region):
+        return [function.level_set, *callables(function.inside), *callables(function.outside)]
+    if isinstance(function, Mapping | Piecewise):
+        parts = function.pieces if isinstance(function, Piecewise) else function.values()
+        return [each for part in parts for each in callables(part)]
+    return [function] if callable(function) else []
+
+
+def check_coordinates(function: Any, subject: str, names: Sequence[str]) -> None:
+    """Raise unless each callable in a function of position takes these coordinates."""
+    for each in callables(function):
+        check_signature(each, f"A callable in {subject}", "f", names)
+
+
+def check_profile(function: Any, name: str) -> None:
+    """Raise unless the function gives one number at each x."""
+    check_coordinates(function, f"the {name}", ["x"])
+    for segment in split(function, -jnp.inf, jnp.inf)[0]:
+        if isinstance(segment.function, Region):
+            raise TypeError(f"The {name} cannot be a Region. Give its jumps in x by Piecewise.")
+        jax.eval_shape(lambda x, own=segment: as_number(own.at(x), f"The {name}"), jnp.ones(()))
+
+
+def split(function: Any, low: Number, high: Number) -> tuple[list[Segment], list[Condition]]:
+    """Cut [low, high] at every break, and list what the breaks must satisfy."""
+    if isinstance(function, Mapping):
+        for name, field in function.items():
+            if isinstance(field, Piecewise):
+                states = [{**function, name: piece} for piece in field.pieces]
+                return split(Piecewise(field.breaks, states), low, high)
+    if not isinstance(function, Piecewise):
+        return [Segment(low, high, function)], []
+    edges = [low]
+    for position in function.breaks:
+        edges.append(jnp.clip(position, edges[-1], high))
+    segments, conditions = [], function.conditions()
+    for piece, (start, end) in zip(function.pieces, pairwise([*edges, high]), strict=True):
+        inner_segments, inner_conditions = split(piece, start, end)
+        segments += inner_segments
+        conditions += inner_conditions
+    return segments, conditions

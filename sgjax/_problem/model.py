@@ -1,0 +1,39 @@
+"""The user's function that makes a `Problem` from named inputs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from .._support.checks import TRACING_ERRORS, check_instance
+from .._support.tracing import dependencies
+from .problem import Extent, Problem
+
+Model = Callable[..., Problem]
+
+
+def build(model: Model, values: Mapping[str, Any]) -> Problem:
+    problem = model(**values)
+    check_instance(problem, Problem, "The model's result", "a Problem")
+    return problem
+
+
+@contextmanager
+def explain_tracing_errors() -> Iterator[None]:
+    try:
+        yield
+    except TRACING_ERRORS as error:
+        raise TypeError(
+            "The model needed the plain value of an input or of x, but JAX traces them. Use "
+            "jax.numpy instead of math or numpy, and Piecewise or jnp.where instead of `if`. "
+            "Bind a setting that is no number to the model with functools.partial."
+        ) from error
+
+
+def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Extent, ...]:
+    """Each axis's extent, given one node's values of the uncertain inputs."""
+    if names := dependencies(lambda values: build(model, values).extents, values):
+        raise ValueError(
+            f"The domain depends on the uncertain input {names[0]!r}, but all nodes share one "
+            "grid. Fix the domain, or make that input a number."
+        )
+    return build(model, values).extents

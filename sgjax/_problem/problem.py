@@ -1,0 +1,105 @@
+"""A deterministic problem."""
+
+from typing import Any, Generic, TypeVar, final
+
+import equinox as eqx
+import numpy as np
+
+from .._equations.base import AbstractConservation, AbstractEquation, AbstractLaw
+from .._equations.states import Site
+from .._geometry.boundaries import Ends, Inflow, Outflow, read_boundary
+from .._support.checks import Condition, Number, as_floats, check_instance, enforce, finite
+from .._support.fields import Fields
+
+Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
+Extent = tuple[Number, Number]
+
+_DOMAINS = {
+    (1,): "one (low, high) pair, for one dimension",
+    (2,): "two (low, high) pairs, in {} and in {}",
+    (1, 2): "a (low, high) pair, or one in each of {} and {}",
+}
+
+
+@final
+class Problem(eqx.Module, Generic[Equation]):
+    """An equation on `domain`, with its initial and boundary conditions.
+
+    `domain` is (low, high), or one such pair for each axis.
+    `initial` is a dict of fields (for one field, a bare value), a callable of the coordinates that
+    returns one, or a `Piecewise` or a `Region` of those. A field of the dict may itself be any
+    of these. `boundary` serves all sides, or is a (low, high) pair, or a pair for each axis.
+    """
+
+    equation: Equation
+    # Each is one pair in one dimension, and otherwise a pair for each axis.
+    domain: Any
+    initial: Any
+    boundary: Any
+
+    def __init__(
+        self,
+        equation: Equation,
+        domain: Any,
+        initial: Any,
+        boundary: Any = Outflow(),  # noqa: B008 (immutable)
+    ) -> None:
+        check_instance(equation, AbstractEquation, "equation", "an equation such as Euler(1.4)")
+        extents = as_floats(domain, "domain")
+        pairs = extents[None] if extents.ndim == 1 else extents
+        if pairs.shape not in [(axes, 2) for axes in equation.axis_counts]:
+            raise ValueError(
+                f"The domain of {type(equation).__name__} must be "
+                f"{_DOMAINS[equation.axis_counts].format(*equation.axis_names)}, but has shape "
+                f"{np.shape(extents)}."
+            )
+        self.equation, self.initial = equation, initial
+        by_axis = tuple(map(tuple, pairs)), read_boundary(boundary, len(pairs))
+        self.domain, self.boundary = (each[0] if len(pairs) == 1 else each for each in by_axis)
+
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    @property
+    def extents(self) -> tuple[Extent, ...]:
+        return self.domain if isinstance(self.domain[0], tuple) else (self.domain,)
+
+    @property
+    def ends(self) -> tuple[Ends, ...]:
+        return self.boundary if isinstance(self.boundary[0], tuple) else (self.boundary,)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        return self.equation.axis_names[: len(self.extents)]
+
+    @property
+    def law(self) -> AbstractLaw:
+        """Along the first line of the grid."""
+        assert isinstance(self.equation, AbstractConservation)
+        return self.equation.law(0, [low for low, _ in self.extents[1:]])
+
+    def inflows(self) -> list[tuple[Inflow, int, int]]:
+        """Each with its axis, and the sign of the way out through it."""
+        return [
+            (end, axis, outward)
+            for axis, ends in enumerate(self.ends)
+            for end, outward in zip(ends, (-1, 1), strict=True)
+            if isinstance(end, Inflow)
+        ]
+
+    def beyond(
+        self, inflow: Inflow, axis: int, outward: int, inside: Fields, time: Number
+    ) -> tuple[Fields, list[Condition]]:
+        """The state that one of `inflows` gives, and what its data must satisfy."""
+        site = Site(len(self.ends), "inflow's")
+        return self.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
+
+    def conditions(self) -> list[Condition]:
+        conditions = []
+        for low, high in self.extents:
+            conditions += [
+                finite("The domain's low end", low),
+                finite("The domain's high end", high),
+                Condition("The domain's high end", "above its low end", high, high > low),
+            ]
+        return conditions + self.equation.conditions()

@@ -1,0 +1,123 @@
+"""How fast the characteristics of a Hamilton-Jacobi equation are, and may become."""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from ..._chaos.spaces import Stored
+from ..._equations.hamilton_jacobi import HamiltonJacobi
+from ..._mesh.grid import Grid, cut, pad
+from ..._mesh.vertices import cell_gradient
+from ..._problem.problem import Problem
+from ..._support.checks import Condition
+from ..._support.fields import Fields
+from ..._support.numerics import greatest, precision, rises_and_falls
+from ..base import Inspection
+from ..system import System
+
+# Into how many parts the way between two neighbours' gradients is cut.
+_PARTS = 8
+# The time steps that are tried for a start from rest.
+_TRIAL_STEPS = 2.0 ** np.arange(-40, 41)
+# Values of each component of the gradient, and places along each axis, to look for an inflection.
+_CONVEXITY_SAMPLES, _CONVEXITY_PLACES = 33, 4
+
+
+class Floors(NamedTuple):
+    """What the cells' own speeds do not show, at each node."""
+
+    # Along each axis, the fastest wave in the fans of the initial kinks.
+    speeds: Fields
+    # The reciprocal of the longest step in which no force speeds a wave across a cell.
+    rate: Float[Array, ""]
+
+
+def hamiltonian_of(problem: Problem) -> HamiltonJacobi:
+    assert isinstance(problem.equation, HamiltonJacobi)
+    return problem.equation
+
+
+def cell_speeds(system: System, u: Stored) -> Fields:
+    """The size of the velocity along each axis, at each node and cell. NaN where u is."""
+
+    def at_node(problem: Problem, gradient: Fields) -> Fields:
+        velocity = hamiltonian_of(problem).velocity(gradient, system.grid.centres)
+        return velocity.map(lambda each: abs(each) + 0 * gradient[0])
+
+    gradient = _settled_gradient(u, system.grid)
+    return system.at_nodes(at_node, gradient.map(system.space.evaluate))
+
+
+def floors(system: System) -> Floors:
+    def at_node(problem: Problem, state: Fields) -> tuple[Fields, Array]:
+        gradient = _settled_gradient(state[0], system.grid)
+        rate = _rate_from_rest(problem, *lax.stop_gradient((system.grid, gradient)))
+        return _speeds_between(problem, system.grid, gradient), rate
+
+    speeds, rates = system.at_nodes(at_node, system.initial_values())
+    return Floors(speeds, rates.max())
+
+
+def inspect_hamiltonian(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+    equation, gradient = hamiltonian_of(problem), cell_gradient(state[0], grid)
+    value = equation.value(gradient, grid.centres)
+    remedy = "Make it defined for every gradient that u takes."
+    subject, finite = "The Hamiltonian of the initial data", jnp.isfinite(value)
+    condition = Condition(subject, "finite", value, finite, grid.centres, remedy)
+    return Inspection([condition], _has_inflection(equation, *lax.stop_gradient((grid, gradient))))
+
+
+def _settled_gradient(u: Array, grid: Grid) -> Fields:
+    """Zero where u is flat but for round-off, whose direction would make the speeds erratic."""
+    gradient, size = cell_gradient(u, grid), abs(cut(u, 0, -1, grid.axes[0]))
+    for axis in grid.axes[1:]:
+        size = cut(size, 0, -1, axis)
+    change = sum(abs(each) * line.spacing for each, line in zip(gradient, grid.lines, strict=True))
+    return gradient.map(lambda each: jnp.where(change < 64 * precision().eps * size, 0, each))
+
+
+def _speeds_between(problem: Problem, grid: Grid, gradient: Fields) -> Fields:
+    """A fan holds every gradient between its sides', and its fastest wave may be inside it."""
+
+    ahead = [
+        gradient.map(lambda each, k=axis: cut(pad(each, problem.ends[k], 1, axis=k), 2, None, k))
+        for axis in grid.axes
+    ]
+
+    def at(share: Array) -> Fields:
+        between = (gradient + share * (each - gradient) for each in ahead)
+        speeds = [hamiltonian_of(problem).velocity(each, grid.centres).map(abs) for each in between]
+        both = functools.reduce(lambda a, b: a.map(jnp.maximum, b), speeds)
+        return both.map(lambda each: greatest(each[None])[0])
+
+    speeds = lax.map(at, jnp.arange(_PARTS, dtype=float) / _PARTS)
+    return speeds.map(lambda each: greatest(each[None])[0])
+
+
+def _rate_from_rest(problem: Problem, grid: Grid, gradient: Fields) -> Float[Array, ""]:
+    """Tries steps on the characteristic that the strongest force acts on."""
+    equation = hamiltonian_of(problem)
+    force = equation.force(gradient, grid.centres).map(jnp.nan_to_num)
+    strongest = jnp.argmax(sum(force.map(abs)))
+    gradient, force, point = (
+        Fields(*each).map(lambda a: jnp.broadcast_to(a, grid.shape).ravel()[strongest])
+        for each in (gradient, force, grid.centres)
+    )
+    steps = jnp.asarray(_TRIAL_STEPS, float)
+    later = equation.velocity(gradient + steps * force, list(point))
+    gain = later - equation.velocity(gradient, list(point))
+    cells = sum(steps * abs(g) / line.spacing for g, line in zip(gain, grid.lines, strict=True))
+    return jnp.where(cells < 1 / 4, 0, 1 / steps).max()
+
+
+def _has_inflection(equation: HamiltonJacobi, grid: Grid, gradient: Fields) -> Bool[Array, ""]:
+    """Whether H turns from convex to concave along an axis, within the gradient's range."""
+    ranges = (jnp.linspace(each.min(), each.max(), _CONVEXITY_SAMPLES) for each in gradient)
+    places = (line.centres[:: -(-line.cells // _CONVEXITY_PLACES)] for line in grid.lines)
+    arguments = jnp.ix_(*ranges, *places)
+    velocity = equation.velocity(Fields(*arguments[: len(gradient)]), arguments[len(gradient) :])
+    return jnp.array([rises_and_falls(each, axis) for axis, each in enumerate(velocity)]).any()

@@ -1,0 +1,178 @@
+"""The relaxation scheme of Hu, Jin and Xiu for Hamilton-Jacobi equations.
+
+Relaxing H to a second unknown w gives a linear system with the speeds -a and a, whose Galerkin
+system is hyperbolic whatever H is. In the relaxed limit w is the projection of H at every stage.
+"""
+
+from functools import partial
+from typing import final
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._chaos.spaces import Stored
+from ..._geometry.boundaries import Ends, Periodic
+from ..._mesh.grid import Grid, cut, difference, neighbours, pad, trim
+from ..._mesh.reconstruction import face_values, van_leer_slope
+from ..._problem.problem import Problem
+from ..._support.checks import Condition, Number, above, as_number
+from ..._support.fields import Fields
+from ..._support.numerics import greatest, larger
+from ..._support.repair import repair_if
+from ..._time.loop import Step, Stepped, Stepper, Survey
+from ..._time.runge_kutta import ssp_step
+from ..base import AbstractScheme, Inspection, read_order, read_step
+from ..system import System
+from .characteristics import Floors, cell_speeds, floors, hamiltonian_of, inspect_hamiltonian
+
+# The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
+_CFL = 0.8
+
+
+@final
+class Relaxation(AbstractScheme):
+    """Hu, Jin and Xiu's relaxation scheme for `HamiltonJacobi`.
+
+    In two dimensions it keeps one u at the vertices, with Lax and Friedrichs's diffusion, because
+    the paper's scheme is unstable there.
+
+    Args:
+        order: 1 for upwinding and Euler's method, 2 for van Leer's slopes and Heun's.
+        alpha: The square of the relaxation speed a. By default a follows the fastest
+            characteristic along each axis, which autodiff finds. A run in which the gradient of H
+            outgrows a given a gets a warning.
+        cfl: The sum over the axes of a dt / dx. It is 0.8 by default, but 0.4 at second order in
+            one dimension.
+        dt: A fixed time step instead.
+    """
+
+    order: int = eqx.field(static=True)
+    alpha: Number | None
+    cfl: Number | None
+    dt: Number | None
+
+    def __init__(
+        self,
+        *,
+        order: int = 2,
+        alpha: Number | None = None,
+        cfl: Number | None = None,
+        dt: Number | None = None,
+    ) -> None:
+        self.order = read_order(order)
+        self.alpha = None if alpha is None else as_number(alpha, "alpha")
+        given, self.dt = read_step(cfl, dt, _CFL)
+        self.cfl = None if cfl is None else given
+
+    @staticmethod
+    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+        return inspect_hamiltonian(problem, grid, state)
+
+    def courant_number(self, axes: int) -> Number:
+        return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl
+
+    def conditions(self) -> list[Condition]:
+        own = [] if self.alpha is None else [above("alpha", self.alpha, 0)]
+        return AbstractScheme.conditions(self) + own
+
+    def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
+        return (6 * nodes + 10 * modes) * cells
+
+    def prepare(self, system: System) -> Floors | None:
+        return floors(system) if self.alpha is None else None
+
+    def bind(self, system: System, prepared: Floors | None) -> Stepper:
+        def advance(survey: Survey, step: Step) -> Stepped:
+            rate = _split_rate if len(system.grid.lines) == 1 else _vertex_rate
+
+            def euler_step(u: Stored) -> tuple[Stored, None]:
+                return u + step.dt * rate(system, self.order, survey.work, u), None
+
+            return Stepped(Fields(ssp_step(euler_step, survey.state[0], self.order)[0]))
+
+        return Stepper(partial(self._survey, system, prepared), advance)
+
+    def _survey(self, system: System, floors: Floors | None, state: Fields, _: Array) -> Survey:
+        space, lines = system.space, system.grid.lines
+        speeds = cell_speeds(system, state[0])
+        if floors is None:
+            assert self.alpha is not None
+            fastest = jnp.sqrt(jnp.max(sum(speeds * speeds)))
+            a = Fields(*[jnp.sqrt(self.alpha)[None]] * len(lines))
+            overspeed, least_rate = fastest / a[0][0], 0
+        else:
+            a = speeds.map(greatest)
+            a = a.map(jnp.maximum, floors.speeds).map(space.reduce_over_nodes, jnp.max)
+            fastest, overspeed, least_rate = sum(a), 0.0, floors.rate
+        rate = sum(each / line.spacing for each, line in zip(a, lines, strict=True))
+        rate = larger(jnp.asarray(rate), least_rate if self.dt is None else 0)
+        return Survey(
+            state,
+            state.map(space.evaluate),
+            jnp.where(fastest < jnp.inf, rate, jnp.inf),
+            work=a.map(jnp.expand_dims, system.grid.axes),
+            overspeed=overspeed,
+            local_rate=jnp.nan_to_num(sum(speeds), nan=jnp.inf, posinf=jnp.inf),
+        )
+
+
+def projected_hamiltonian(system: System, gradient: Fields, point: tuple[Array, ...]) -> Stored:
+    """Its Jacobian by each component's coefficients is symmetric, so its waves are real."""
+
+    def at_node(problem: Problem, own: Fields) -> Array:
+        return hamiltonian_of(problem).value(own, point)
+
+    return system.space.project(system.at_nodes(at_node, gradient.map(system.space.evaluate)))
+
+
+def _split_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
+    """The paper's scheme: upwind the two characteristic variables, w + a p and w - a p."""
+    line, (ends,) = system.line, system.any_problem().ends
+
+    def characteristics() -> Fields:
+        p = difference(u) * (1 / line.spacing)
+        w = projected_hamiltonian(system, Fields(p), system.grid.centres)
+        return Fields(w + a[0] * p, w - a[0] * p).map(pad, ends, order)
+
+    rightward, leftward = (_sides(system, each, order, -1) for each in characteristics())
+    return -(rightward[0] + leftward[1]) / 2
+
+
+def _vertex_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
+    """H of the mean of the one-sided derivatives, and a diffusion by their jump."""
+    grid, ends = system.grid, system.any_problem().ends
+    means, diffusion = [], 0
+    for axis in grid.axes:
+        per_length = 1 / grid.lines[axis].spacing
+        changes = pad(difference(u, axis), ends[axis], order, axis=axis)
+        backward, forward = _sides(system, changes, order, axis)
+        means.append((backward + forward) * (per_length / 2))
+        diffusion += a[axis] * (per_length / 2) * (forward - backward)
+    rate = diffusion - projected_hamiltonian(system, Fields(*means), grid.vertices)
+    for axis in grid.axes:
+        rate = _joined(rate, ends[axis], axis)
+    return rate
+
+
+def _sides(system: System, padded: Stored, order: int, axis: int) -> tuple[Stored, Stored]:
+    """The values on the two sides of each vertex. Each coefficient is limited by itself."""
+    if order == 1:
+        return neighbours(padded, axis)
+
+    # Where H is not convex, that converges to a false kink.
+    def limit_nodes(slope: Stored) -> Stored:
+        by_node = system.space.project(van_leer_slope(system.space.evaluate(padded), axis))
+        return by_node if system.nonconvex is None else jnp.where(system.nonconvex, by_node, slope)
+
+    slope = van_leer_slope(padded, axis)
+    if system.nonconvex is not None:
+        slope = repair_if(system.nonconvex, limit_nodes, slope)
+    return face_values(trim(padded, 1, axis), slope, axis)
+
+
+def _joined(rate: Float[Array, "..."], ends: Ends, axis: int) -> Float[Array, "..."]:
+    """The first and the last vertex of a periodic axis are one, whatever H is at the two."""
+    if not isinstance(ends[0], Periodic):
+        return rate
+    return jnp.concatenate([cut(rate, 0, -1, axis), cut(rate, 0, 1, axis)], axis)

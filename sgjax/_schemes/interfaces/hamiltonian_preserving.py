@@ -1,0 +1,136 @@
+"""Jin and Wen's Hamiltonian-preserving scheme for the Liouville equation, as Jin and Ma use it."""
+
+from functools import partial
+from typing import ClassVar, NamedTuple, final
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._equations.liouville import Liouville
+from ..._geometry.boundaries import Ends, Outflow, Periodic
+from ..._mesh.grid import Grid, Line, difference, midway, neighbours, pad, trim
+from ..._mesh.profiles import profile_conditions, profile_parts
+from ..._mesh.reconstruction import face_values
+from ..._problem.problem import Problem
+from ..._support.fields import Fields
+from ..._support.numerics import at_points, larger, smaller
+from ..._time.loop import Step
+from ..base import Inspection
+from .barriers import Crossings, crossings, on_faces
+from .discrete_galerkin import AbstractDiscreteGalerkin
+
+Density = Float[Array, "x v"]
+_X, _V = -2, -1
+_OPEN = Outflow(), Outflow()
+
+
+class _Coefficients(NamedTuple):
+    force: Float[Array, "x 1"]
+    crossings: Crossings | None
+
+
+@final
+class HamiltonianPreserving(AbstractDiscreteGalerkin):
+    """Upwinding in x for `Liouville`, whose flux at a barrier keeps each particle's energy.
+
+    Args:
+        order: 1 takes Lax and Friedrichs's flux in v. 2 takes Lax and Wendroff's, with smoothly
+            limited slopes in x; it is much sharper, but oscillates at a jump.
+        limiter: "arctan", "tanh" or "algebraic", as in `ImmersedUpwind`.
+        cfl: The sum of the Courant numbers in x and v, 0.9 by default.
+        dt: A fixed time step instead.
+    """
+
+    stages: ClassVar[int] = 1
+
+    @staticmethod
+    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+        equation, space = _equation(problem), grid.lines[0]
+        conditions = profile_conditions(equation.potential, "potential", space, inset=False)
+        return Inspection(conditions + on_faces(equation.barrier_positions(), space))
+
+    def coefficients(self, problem: Problem, grid: Grid) -> tuple[_Coefficients, Fields]:
+        (space, velocity), equation = grid.lines, _equation(problem)
+        edges = _edge_potentials(equation, space)
+        force = (edges[0] - edges[1])[:, None] / space.spacing
+        found = crossings(equation.barrier_positions(), edges, grid, problem.ends[0])
+        return _Coefficients(force, found), Fields(abs(velocity.centres)[None], abs(force))
+
+    def change(
+        self,
+        problem: Problem,
+        grid: Grid,
+        coefficients: _Coefficients,
+        bounds: Array,
+        u: Density,
+        step: Step,
+    ) -> Density:
+        (space, velocity), (force, barriers) = grid.lines, coefficients
+        ends = problem.ends[0] if isinstance(problem.ends[0][0], Periodic) else _OPEN
+        v, per_dx, per_dv = velocity.centres, step.dt / space.spacing, step.dt / velocity.spacing
+        if self.order == 1:
+            padded = _with_vacuum(pad(u, ends, 1, axis=_X))
+            sides, rows = neighbours(trim(padded, 1), _X), trim(padded, 1, _X)
+            # A viscosity of each node's own force would not be smooth in the inputs.
+            flux = force * midway(rows) - bounds[_V] / 2 * difference(rows)
+        else:
+            slope = self.slopes(pad(u, ends, 1, axis=_X), space, _X)
+            # Half a step ahead. Without that the paper's Euler step is unstable.
+            moved = u - per_dx / 2 * v * slope
+            centred = midway(difference(pad(u, _OPEN, 1)))
+            ahead = moved - per_dv / 2 * force * centred
+            cells, slope = Fields(ahead, slope).map(partial(pad, ends=ends, width=1, axis=_X))
+            sides = face_values(cells, slope, _X)
+            flux = _lax_wendroff(moved, u, force, per_dv)
+        return _streamed(-per_dv * difference(flux), per_dx * v, sides, ends, barriers)
+
+
+def _equation(problem: Problem) -> Liouville:
+    assert isinstance(problem.equation, Liouville)
+    return problem.equation
+
+
+def _edge_potentials(equation: Liouville, line: Line) -> Float[Array, "2 cell"]:
+    """At the two ends of each cell, from inside it."""
+    edges = jnp.zeros((2, line.cells))
+    for segment, part in profile_parts(equation.potential, line):
+        own = part.share > 0.5
+        ends = jnp.where(own, jnp.stack(neighbours(line.faces)), line.position(part.middle))
+        edges = jnp.where(own, at_points(segment.number_at, ends), edges)
+    return edges
+
+
+def _with_vacuum(u: Density) -> Density:
+    return jnp.pad(u, ((0, 0), (1, 1)))
+
+
+def _lax_wendroff(
+    moved: Density, u: Density, force: Array, per_dv: Array
+) -> Float[Array, "x face"]:
+    inner = force * (midway(moved) - per_dv / 2 * force * difference(u))
+    # At an open end, a central flux would send a sawtooth back.
+    low, high = smaller(force, 0) * moved[:, :1], larger(force, 0) * moved[:, -1:]
+    return jnp.concatenate([low, inner, high], axis=_V)
+
+
+def _streamed(
+    change: Density,
+    courant: Float[Array, " v"],
+    sides: tuple[Float[Array, "face v"], Float[Array, "face v"]],
+    ends: Ends,
+    barriers: Crossings | None,
+) -> Density:
+    """The change, with what the particles' own motion adds to it."""
+    (left, right), forward, backward = sides, larger(courant, 0), smaller(courant, 0)
+    if not isinstance(ends[0], Periodic):
+        face = jnp.arange(len(left))[:, None]
+        left, right = jnp.where(face > 0, left, 0), jnp.where(face < len(left) - 1, right, 0)
+    change -= difference(forward * left + backward * right, _X)
+    if barriers is None:
+        return change
+    # What arrives at a barrier leaves its cell as usual. Only what comes out of it differs.
+    left, right = left[barriers.faces], right[barriers.faces]
+    leaving = barriers.leaving(left, right)
+    extra = jnp.stack([backward * (right - leaving), forward * (leaving - left)])
+    rows = jnp.where(barriers.active, jnp.stack([barriers.faces - 1, barriers.faces]), -1)
+    return change.at[rows].add(extra, mode="drop", wrap_negative_indices=False)

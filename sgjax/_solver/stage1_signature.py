@@ -1,0 +1,59 @@
+"""What tracing a model tells of its equation, before anything compiles."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from .._equations.base import AbstractEquation
+from .._geometry.piecewise import check_coordinates
+from .._inputs.named import Inputs
+from .._mesh.grid import Grid
+from .._mesh.layout import field_places
+from .._problem.model import Model, build
+from .._support.tracing import dependencies
+
+
+class Signature(eqx.Module):
+    kind: type[AbstractEquation] = eqx.field(static=True)
+    axes: int = eqx.field(static=True)
+    # How many fields a state has, and those of a solution.
+    conserved: int = eqx.field(static=True)
+    fields: tuple[str, ...] = eqx.field(static=True)
+
+
+def signature_of(model: Model, inputs: Inputs) -> Signature:
+    arrays, rest = eqx.partition((model, inputs), eqx.is_array)
+    leaves, structure = jax.tree.flatten(rest)
+    return _signature.eval_shape(arrays, tuple(leaves), structure)
+
+
+# It is never run. `jit` keeps the trace, so that a later call costs next to nothing.
+@partial(jax.jit, static_argnums=(1, 2))
+def _signature(arrays: Any, leaves: tuple, structure: Any) -> Signature:
+    model, inputs = eqx.combine(arrays, structure.unflatten(leaves))
+    values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
+    problem = build(inputs.bind(model), values)
+    equation = problem.equation
+    equation.check(problem.ends)
+    check_coordinates(problem.initial, "initial", problem.axis_names)
+    check_coordinates(equation.underlying_bed(), "the bed", problem.axis_names)
+    if equation.barrier_positions() and (
+        names := dependencies(
+            lambda each: build(inputs.bind(model), each).equation.barrier_positions(), values
+        )
+    ):
+        raise ValueError(
+            f"The position of a barrier depends on the uncertain input {names[0]!r}, but must lie "
+            "on a face of the one grid that all nodes share. Fix it, and shift the initial data "
+            "and the rest of the potential the other way instead."
+        )
+    fields = field_places(problem, Grid.on(problem.extents, [1] * len(problem.extents)))
+    return Signature(
+        type(equation),
+        len(problem.extents),
+        len(equation.state_names(len(problem.extents))),
+        tuple(fields),
+    )

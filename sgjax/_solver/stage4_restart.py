@@ -1,0 +1,174 @@
+"""Going on from an earlier solution: whether it fits, and which outputs it already has."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from .._chaos.ensembles import ProjectedEnsemble
+from .._inputs.named import Inputs
+from .._inputs.violations import all_hold, violations_of
+from .._methods.base import AbstractMethod
+from .._methods.galerkin import Galerkin
+from .._results.solution import Solution, check_one_run
+from .._schemes.base import AbstractScheme
+from .._support.checks import Condition, check_instance
+from .._time.recording import peak_name
+from .._time.restart import Restart
+from .._time.status import can_go_on
+from .recording import Recording
+from .stage1_signature import Signature
+from .stage3_setup import Setup
+
+_SAME = "A run goes on with the equation, grid, uncertain inputs and method that it began with."
+
+
+def restart_of(earlier: Any) -> Restart:
+    check_instance(earlier, Solution, "start", "a Solution, from solve or load")
+    check_one_run(earlier, "start")
+    if earlier._restart is None:
+        raise ValueError("start is only a part of a solution, such as its gauges. Pass the whole.")
+    return earlier._restart
+
+
+def check_fit(
+    earlier: Solution,
+    inputs: Inputs,
+    method: AbstractMethod,
+    scheme: AbstractScheme,
+    signature: Signature,
+    cells: tuple[int, ...],
+    recording: Recording,
+) -> None:
+    restart, (blocks, nodes, modes, _) = restart_of(earlier), method.size(inputs)
+    fields = [name for name in earlier._fields if name in signature.fields or "peak_" not in name]
+    shape = earlier._fields[fields[0]].shape[earlier.times.ndim :]
+    as_values = scheme.keeps_values(signature.kind) and isinstance(method, Galerkin)
+    least = min(tuple(map(len, lines)) for lines in earlier._places.lines.values())
+    for subject, then, now in (
+        ("the fields", sorted(fields), sorted(signature.fields)),
+        ("the cells", least, cells),
+        ("the uncertain inputs", list(earlier._ensemble.inputs.random), list(inputs.random)),
+        ("the method", type(restart.method).__name__, type(method).__name__),
+        (
+            "a scheme that stores values at the nodes:",
+            isinstance(earlier._ensemble, ProjectedEnsemble),
+            as_values,
+        ),
+        (
+            "the nodes and modes",
+            (len(earlier._ensemble.nodes.weights), shape[0]),
+            (blocks * nodes, blocks * (nodes if as_values else modes)),
+        ),
+    ):
+        if then != now:
+            raise ValueError(f"start has {subject} {then}, but this run has {now}. {_SAME}")
+    for name in recording.peaks:
+        if peak_name(name) not in earlier._fields:
+            raise ValueError(f"start did not keep the peak of {name!r}. Leave that out of peaks.")
+
+
+@eqx.filter_jit
+def check_restart(setup: Setup, earlier: Solution, times: Array, recording: Recording) -> Setup:
+    """With the violations on what only values show."""
+    reached, status = restart_of(earlier).time.max().astype(float), earlier.status
+    conditions = [
+        Condition(
+            "The time that start reached",
+            "that of a sound state",
+            status.time,
+            can_go_on(status),
+            remedy="That run failed. Print its status, and go on from an earlier solution.",
+        ),
+        _is_ahead("Each of times", times.ravel(), _known(times, earlier.times)[1], reached),
+        Condition(
+            "The last of times",
+            "no earlier than the end of start",
+            times.max(),
+            times.max() >= reached,
+        ),
+    ]
+    if (gauges := recording.gauges) is not None:
+        known = jnp.array(False)
+        if (old := _same_gauges(earlier, recording)) is not None:
+            points = next(iter(old._places.lines.values()))
+            known = _known(gauges.times, old.times)[1] & _agree(points, gauges.coordinates()).all()
+        conditions.append(
+            _is_ahead("Each of the gauges' times", jnp.ravel(gauges.times), known, reached)
+        )
+    for name, values in setup.ensemble.nodes.random.items():
+        same = _agree(earlier._ensemble.nodes.random[name], values)
+        conditions.append(
+            Condition(f"Each node of {name!r}", "that of start", values, same, remedy=_SAME)
+        )
+    lines = min(earlier._places.lines.values(), key=lambda each: tuple(map(len, each)))
+    for old, line in zip(lines, setup.grid.lines, strict=True):
+        same = _agree(old, line.centres)
+        conditions.append(
+            Condition("Each cell's centre", "that of start", line.centres, same, remedy=_SAME)
+        )
+    violations = setup.violations + jax.lax.stop_gradient(violations_of(conditions))
+    # Under other fixed inputs, the state may lie beyond this model's initial range.
+    bounds = {}
+    for name in setup.bounds.keys() & earlier._bounds.keys():
+        both = jnp.stack([setup.bounds[name], earlier._bounds[name].astype(float)])
+        bounds[name] = jnp.array([both[:, 0].min(), both[:, 1].max()])
+    return setup._replace(bounds=bounds, violations=violations, valid=all_hold(violations))
+
+
+def state_of(earlier: Solution) -> dict[str, Float[Array, "dof *grid"]]:
+    last = (-1,) * earlier.times.ndim
+    fields = restart_of(earlier).fields or {k: each[last] for k, each in earlier._fields.items()}
+    return {name: each.astype(float) for name, each in fields.items()}
+
+
+def with_earlier_outputs(solution: Solution, earlier: Solution, recording: Recording) -> Solution:
+    gauges, old = solution._gauges, _same_gauges(earlier, recording)
+    if gauges is not None and old is not None:
+        points = (next(iter(each._places.lines.values())) for each in (old, gauges))
+        gauges = _kept(gauges, old, _agree(*points).all())
+    return replace(_kept(solution, earlier, jnp.array(True)), _gauges=gauges)
+
+
+def _kept(new: Solution, old: Solution, wanted: Bool[Array, ""]) -> Solution:
+    index, known = _known(new.times, old.times)
+
+    def kept(name: str, field: Array) -> Array:
+        before = old._fields[name].astype(float).reshape(-1, *field.shape[new.times.ndim :])[index]
+        usable = jnp.expand_dims(known & wanted, range(1, before.ndim)) & ~jnp.isnan(before)
+        return jnp.where(usable.reshape(field.shape), before.reshape(field.shape), field)
+
+    return replace(new, _fields={name: kept(name, each) for name, each in new._fields.items()})
+
+
+def _known(times: Array, old: Array) -> tuple[Array, Bool[Array, " time"]]:
+    """Where each time is among the old ones, and whether it is."""
+    times, old = jnp.ravel(times).astype(old.dtype), jnp.ravel(old)
+    index = jnp.minimum(jnp.searchsorted(old, times), len(old) - 1)
+    return index, old[index] == times
+
+
+def _is_ahead(subject: str, times: Array, known: Array, reached: Array) -> Condition:
+    demand = "one of start's own, or at least the time that start reached"
+    remedy = "That is {:.6g}: times count from the beginning of the first run."
+    return Condition(
+        subject, demand, times, known | (times >= reached), remedy=remedy, hint=reached
+    )
+
+
+def _same_gauges(earlier: Solution, recording: Recording) -> Solution | None:
+    """Those of the earlier run, if it had as many."""
+    if earlier._gauges is None or recording.gauges is None:
+        return None
+    points = next(iter(earlier._gauges._places.lines.values()))
+    return earlier._gauges if len(points[0]) == len(recording.gauges.points) else None
+
+
+def _agree(old: Any, new: Any) -> Bool[Array, "..."]:
+    """To the precision of the earlier run."""
+    old, new = jnp.asarray(old), jnp.asarray(new)
+    slack = float(jnp.finfo(old.dtype).eps) ** 0.6 * abs(new).max()
+    return abs(old.astype(float) - new) <= slack

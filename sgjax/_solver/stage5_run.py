@@ -1,0 +1,172 @@
+"""From the nodes to a `Solution`."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import equinox as eqx
+import equinox.internal as eqxi
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._chaos.ensembles import Blocks, take_blocks
+from .._mesh.layout import field_places
+from .._mesh.places import Places
+from .._methods.base import AbstractMethod
+from .._problem.model import build
+from .._results.solution import Solution
+from .._schemes.base import AbstractScheme
+from .._schemes.system import System
+from .._support.devices import Placement
+from .._support.fields import Fields
+from .._time.loop import Batch, Checkpoint, StepControl, march
+from .._time.recording import Named, Recorder, peak_name
+from .._time.restart import Restart
+from .batches import Outcome, in_batches
+from .outputs import Outputs
+from .recording import Recording
+from .stage3_setup import Setup
+from .stage4_restart import restart_of, state_of, with_earlier_outputs
+
+
+class Plan(NamedTuple):
+    """How a run is carried out."""
+
+    method: AbstractMethod
+    scheme: AbstractScheme
+    control: StepControl
+    recording: Recording
+    placement: Placement
+    # How many blocks run together.
+    at_once: int
+    # Whether a later run could not take its state from the last output.
+    keeps_state: bool
+
+
+class _ByBlock(NamedTuple):
+    on_grid: dict[str, Float[Array, "time dof *grid"]]
+    at_gauges: dict[str, Float[Array, "time dof point"]]
+    # Where the run ended, each with a first axis of one.
+    time: Array
+    steps: Array
+    state: Named | None
+
+
+@eqx.filter_jit
+def run_nodes(
+    setup: Setup, plan: Plan, times: Float[Array, "*time"], earlier: Solution | None
+) -> Solution:
+    ensemble, scheme, recording = setup.ensemble, plan.scheme, plan.recording
+    problem = build(setup.model, ensemble.nodes.first())
+    if scheme.keeps_values(type(problem.equation)):
+        ensemble = ensemble.keeping_values()
+        setup = setup._replace(ensemble=ensemble, dense=None)
+    marched = (
+        setup._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else setup
+    )
+    places = recording.with_peaks(Places(field_places(problem, setup.grid), problem.axis_names))
+    recorder = recording.recorder(places, times.ravel()[-1])
+    # The devices share each batch, unless there are enough to give them one each.
+    alone = Placement(plan.placement.on_cpu)
+    by_batch = (
+        ensemble.blocks > plan.at_once * (plan.placement.size - 1)
+        and plan.at_once < ensemble.blocks
+    )
+    within, between = (alone, plan.placement) if by_batch else (plan.placement, alone)
+    inner = plan._replace(placement=within.for_blocks(plan.at_once))
+    run_batch = partial(_run_batch, marched, inner, times.ravel(), recorder, earlier)
+    if plan.at_once == ensemble.blocks:
+        found, counts, status, noise = run_batch(None, Batch())
+    else:
+        sizes = ensemble.blocks, plan.at_once, len(setup.grid.lines)
+        found, counts, status, noise = in_batches(
+            run_batch, *sizes, between, plan.control.autodiff == "reverse"
+        )
+    if plan.control.autodiff == "forward":
+        advice = 'grad and vjp need solve(..., autodiff="reverse"), the default.'
+        found = eqxi.nondifferentiable_backward(found, msg=advice)
+    if earlier is not None:
+        before = restart_of(earlier)
+        counts += jnp.array([before.limited, before.inadmissible], int)
+        status = status.after(earlier.status, before.limited, before.inadmissible)
+
+    def solution(times: Array, fields: Named, places: Places, noise: dict) -> Solution:
+        fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
+        bounds = setup.bounds | {
+            peak_name(k): v for k, v in setup.bounds.items() if k in recording.peaks
+        }
+        positive = problem.equation.positive_fields
+        positive += tuple(map(peak_name, positive))
+        return Solution(
+            times, found.steps.max(), status, ensemble, places, fields, noise, bounds, positive
+        )
+
+    time, steps, state = jax.tree.map(lambda each: each[0], (found.time, found.steps, found.state))
+    restart = Restart(
+        time, steps, counts[0], counts[1], state, _with_plain_keys(plan.method), scheme
+    )
+    whole = replace(solution(times, found.on_grid, places, noise), _restart=restart)
+    if recording.gauges is not None:
+        points = dict.fromkeys(found.at_gauges, recording.gauges.coordinates())
+        series = solution(
+            recording.gauges.times, found.at_gauges, Places(points, places.axis_names, True), {}
+        )
+        whole = replace(whole, _gauges=series)
+    if earlier is not None:
+        whole = with_earlier_outputs(whole, earlier, recording)
+    return plan.placement.gathered(whole)
+
+
+def _run_batch(
+    setup: Setup,
+    plan: Plan,
+    times: Float[Array, " time"],
+    recorder: Recorder | None,
+    earlier: Solution | None,
+    blocks: Blocks,
+    batch: Batch,
+) -> Outcome:
+    ensemble, grid = setup.ensemble, setup.grid
+    system = System(
+        setup.model, ensemble.inputs, ensemble.space(blocks), grid, setup.nonconvex, plan.placement
+    )
+    outputs, stepper = Outputs(system, recorder), plan.scheme.stepper(system)
+    names, peaks = system.any_problem().equation.state_names(len(grid.lines)), {}
+    if earlier is None:
+        dense = system if setup.dense is None else system.on(setup.dense.space(blocks))
+        state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
+        begin = Checkpoint(state, jnp.zeros((), times.dtype), jnp.zeros((), int))
+    else:
+        restart = restart_of(earlier)
+        clock = restart.time.astype(float), restart.steps.astype(int)
+        (time, steps), fields = take_blocks((clock, state_of(earlier)), blocks, ensemble.blocks)
+        fields = jax.tree.map(outputs.by_element, fields)
+        peaks = {name: fields[name] for name in map(peak_name, plan.recording.peaks)}
+        begin = Checkpoint(Fields(*(fields[name] for name in names)), time[0], steps[0])
+    on_grid, end, record, counts, status = march(
+        stepper,
+        plan.control,
+        batch,
+        begin,
+        setup.valid,
+        times,
+        grid.centres,
+        outputs.observer(peaks),
+    )
+    kept = dict(zip(names, end.state, strict=True)) | (record.peaks if record else {})
+    kept = jax.tree.map(lambda each: outputs.flat(each)[None], kept) if plan.keeps_state else None
+    clock = (jnp.full((1, plan.at_once), each) for each in (end.time, end.steps))
+    found = _ByBlock(on_grid, outputs.series(record, status), *clock, state=kept)
+    return Outcome(found, counts, status, outputs.noise())
+
+
+def _with_plain_keys(method: AbstractMethod) -> AbstractMethod:
+    """Every leaf of a solution is then an array of numbers."""
+
+    def plain(leaf: Array) -> Array:
+        return (
+            jax.random.key_data(leaf) if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key) else leaf
+        )
+
+    return jax.tree.map(plain, method)

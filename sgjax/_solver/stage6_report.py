@@ -1,0 +1,70 @@
+"""Turning a run's status into an exception or a warning."""
+
+import traceback
+import warnings
+from pathlib import Path
+
+import equinox as eqx
+import equinox.internal as eqxi
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from .._inputs.violations import Violation, raise_for
+from .._results.solution import Solution
+from .._support.checks import is_traced, without_gradient
+from .._time.status import SolveError, Status, warning_of, warns
+
+
+def report(solution: Solution, violations: list[Violation], throw: bool) -> Solution:
+    """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
+    status, violations = without_gradient((solution.status, violations))
+    troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
+    if not is_traced(troubled):
+        if troubled:
+            _tell(*_worst(status, violations), throw=throw)
+        return solution
+    if not throw:
+        return solution
+
+    def on_host() -> Array:
+        return jax.pure_callback(_tell, jax.ShapeDtypeStruct((), bool), *_worst(status, violations))
+
+    # The callback's result enters the outputs, or XLA would drop it as unused.
+    one = lax.cond(troubled, on_host, lambda: jnp.ones((), bool))
+    return jax.tree.map(lambda leaf: leaf * one.astype(leaf.dtype), solution)
+
+
+@jax.custom_batching.custom_vmap
+def _worst(status: Status, violations: list[Violation]) -> tuple[Status, list[Violation]]:
+    """The report itself, or under `vmap` that of the first run that failed, or else warns."""
+    return status, violations
+
+
+@_worst.def_vmap
+def _(size: int, batched: list, status: Status, violations: list[Violation]) -> tuple[tuple, tuple]:
+    run = jnp.argmax(jnp.broadcast_to(jnp.where(status.ok, warns(status).astype(int), 2), size))
+    chosen = jax.tree.map(
+        lambda leaf, mapped: leaf[run] if mapped else leaf, (status, violations), tuple(batched)
+    )
+    return _worst(*chosen), jax.tree.map(lambda _: False, chosen)
+
+
+def _tell(status: Status, violations: list[Violation], throw: bool = True) -> np.bool_:
+    status, violations = jax.tree.map(np.asarray, (status, violations))
+    if throw and not status.ok:
+        raise_for(violations)
+        raise SolveError(str(status))
+    if warns(status):
+        warnings.warn(warning_of(status), stacklevel=_frames_inside())
+    return np.True_
+
+
+def _frames_inside() -> int:
+    """The `stacklevel` that points a warning at the user's own call."""
+    # Equinox's frames lie between a method such as `Case.solve` and its caller.
+    ours = {Path(__file__).parent, Path(eqx.__file__).parent}
+    stack = enumerate(reversed(traceback.extract_stack()))
+    return next(k for k, frame in stack if ours.isdisjoint(Path(frame.filename).parents))

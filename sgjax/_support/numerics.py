@@ -1,0 +1,112 @@
+"""Small functions whose gradients are finite and cheap."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+Result = TypeVar("Result")
+
+
+def precision() -> Any:
+    """The limits of the floating-point type in use."""
+    return jnp.finfo(jnp.result_type(float))
+
+
+def round_off(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """As much as rounding errors add up to over a run, in a value of this size."""
+    return float(precision().eps) ** (2 / 3) * abs(value)
+
+
+def contract(matrix: Float[Array, "*row n"], array: Float[Array, "n *rest"]) -> Float[Array, "..."]:
+    # A GPU's default precision would cut float32 products to three digits.
+    return jnp.tensordot(matrix, array, axes=1, precision=lax.Precision.HIGHEST)
+
+
+def divide(
+    top: ArrayLike, bottom: ArrayLike, *, otherwise: ArrayLike
+) -> Float[Array, "*broadcast"]:
+    """The quotient, and `otherwise` where the divisor is zero."""
+    zero = bottom == 0
+    return jnp.where(zero, otherwise, top / jnp.where(zero, 1, bottom))
+
+
+def flush_tiny(divisor: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Zero where it is so small that a quotient's slope would overflow, as far ahead of a wave."""
+    return jnp.where(abs(divisor) < float(precision().tiny) ** 0.45, 0, divisor)
+
+
+def root(square: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The square root, with value and slope zero at or below zero. NaN stays NaN."""
+    vanishes = square <= 0
+    return jnp.where(vanishes, 0, jnp.sqrt(jnp.where(vanishes, 1, square)))
+
+
+# Unlike jnp.maximum and jnp.minimum, these give the whole derivative to `first` at a tie,
+# and compile to one instruction.
+def larger(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]:
+    return jnp.where(first < second, second, first)
+
+
+def smaller(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]:
+    return jnp.where(first > second, second, first)
+
+
+@jax.custom_jvp
+def greatest(values: Float[Array, "row *rest"]) -> Float[Array, " row"]:
+    """Each row's maximum. Entries that only round-off sets apart share its derivative.
+
+    Symmetric data tie in this way, and a central difference sees both sides of the tie too.
+    """
+    return values.reshape(len(values), -1).max(axis=1)
+
+
+@greatest.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    top, values = greatest(*primals), primals[0].reshape(len(primals[0]), -1)
+    tied = (values >= (top - round_off(top))[:, None]).astype(values.dtype)
+    shared = jnp.sum(tied * tangents[0].reshape(values.shape), axis=1)
+    return top, shared / larger(tied.sum(axis=1), 1)
+
+
+def rises_and_falls(values: Float[Array, "..."], axis: int) -> Bool[Array, ""]:
+    """Whether some row along the axis does both, by more than round-off."""
+    change, noise = jnp.diff(values, axis=axis), round_off(abs(values).max())
+    return ((change > noise).any(axis=axis) & (change < -noise).any(axis=axis)).any()
+
+
+def at_points(function: Callable[..., Result], *arguments: ArrayLike) -> Result:
+    """Apply a function of numbers to arrays that broadcast together.
+
+    Work on an argument that is constant along an axis is not repeated along it.
+    """
+    arrays = [jnp.asarray(each, float) for each in arguments]
+    shape = jnp.broadcast_shapes(*(each.shape for each in arrays))
+    if not shape:
+        return function(*arrays)
+    arrays = [jnp.expand_dims(each, range(len(shape) - each.ndim)) for each in arrays]
+    axes = [0 if len(each) == shape[0] else None for each in arrays]
+    rows = [each[0] if axis is None else each for each, axis in zip(arrays, axes, strict=True)]
+    return jax.vmap(lambda *row: at_points(function, *row), axes)(*rows)
+
+
+def interpolate(
+    values: Float[Array, "*lattice"], lines: Sequence[ArrayLike], point: Sequence[ArrayLike]
+) -> Float[Array, "..."]:
+    """Multilinearly along the last axes, and level beyond their ends."""
+    corners = [((), jnp.ones(()))]
+    for line, x in zip(map(jnp.asarray, lines), map(jnp.asarray, point), strict=True):
+        lower = jnp.clip(jnp.searchsorted(line, x, side="right") - 1, 0, len(line) - 2)
+        share = smaller(larger((x - line[lower]) / (line[lower + 1] - line[lower]), 0), 1)
+        pair = (lower, 1 - share), (lower + 1, share)
+        corners = [((*at, k), weight * own) for at, weight in corners for k, own in pair]
+    return jnp.asarray(sum(weight * values[..., *at] for at, weight in corners))
+
+
+def batch_size(count: int, most: int) -> int:
+    """For equal batches that cover so many items with the least overlap. It is over half `most`."""
+    most = min(max(most, 1), count)
+    return min(range(most, most // 2, -1), key=lambda size: -count % size)

@@ -1,0 +1,43 @@
+"""A small model of each equation, with an uncertain input z and a fixed one b."""
+
+import jax.numpy as jnp
+
+import sgjax as sg
+from tests.helpers import gas
+
+
+def euler(z, b):
+    states = [gas(1.0, 0.13, b), gas(z, -0.04, 0.31)]
+    return sg.Problem(sg.Euler(1 + z), (0, 1), sg.Piecewise([0.487], states))
+
+
+def burgers(z, b):
+    return sg.Problem(sg.Burgers(), (0, 1), sg.Piecewise([0.47 * b], [b + z, -0.3 * z]))
+
+
+def shallow_water(z, b):
+    state = {"depth": sg.Piecewise([0.487], [b, z]), "velocity": 0.13}
+    return sg.Problem(sg.ShallowWater(gravity=1.1), (0, 1), state)
+
+
+def conservation_law(z, b):
+    law = sg.ConservationLaw(lambda u, x: z * jnp.exp(u))
+    return sg.Problem(law, (0, 1), sg.Piecewise([0.487], [b, 0.21]))
+
+
+def hamilton_jacobi(z, b):
+    equation = sg.HamiltonJacobi(lambda p, x: z * (p + 0.3) ** 2)
+    return sg.Problem(equation, (0, 1), lambda x: b * jnp.sin(4 * x + 0.2) / 4)
+
+
+def convection(z, b):
+    speed = sg.Piecewise([0.487], [b, z])
+    return sg.Problem(sg.Convection(speed), (0, 1), lambda x: jnp.sin(4 * x + 0.2))
+
+
+def liouville(z, b):
+    potential = sg.Piecewise([0.5], [lambda x: b * x / 3, z / 2])
+    return sg.Problem(sg.Liouville(potential), ((0, 1), (-1, 1)), lambda x, v: jnp.cos(3 * x - v))
+
+
+MODELS = euler, burgers, shallow_water, conservation_law, hamilton_jacobi, convection, liouville

@@ -1,0 +1,71 @@
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import sgjax as sg
+from tests.helpers import sod, thorough
+
+WORKER = Path(__file__).with_name("devices_worker.py")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "nodes+gradient batches+gradient line elements plane",
+        thorough("line+gradient elements+gradient plane+gradient gas+gradient gas-plane"),
+    ],
+)
+def test_three_devices_give_what_one_does(names):
+    command = [sys.executable, WORKER, "alone", *names.split()]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert result.stdout.count("agrees") == len(names.split()), result.stderr
+
+
+def on_two_hosts(script, arguments):
+    """What both print. `arguments` has braces for the rank."""
+    # Gloo picks its own address. In a network namespace of their own, there is only loopback, and
+    # in one of processes, nothing outlives the time limit.
+    private = ["unshare", "--map-root-user", "--net", "--uts", "--pid", "--kill-child", "sh", "-c"]
+    set_up = "ip link set lo up && hostname localhost"
+    if not shutil.which("unshare") or subprocess.run([*private, set_up]).returncode:
+        pytest.skip("needs unshare and ip, to keep the processes on loopback")
+    host = f'"$0" "$1" {arguments}'.format
+    line = f"{set_up} && {{ {host(1)} & {host(0)} && wait $!; }}"
+    result = subprocess.run(
+        [*private, line, sys.executable, script], capture_output=True, text=True, timeout=240
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_two_hosts_give_what_one_does():
+    assert on_two_hosts(WORKER, "{} nodes+gradient batches").count("agrees") == 4
+
+
+@pytest.mark.thorough
+def test_the_clusters_script(tmp_path):
+    script, path = WORKER.parents[2] / "examples" / "cluster.py", tmp_path / "run.nc"
+    options = f"--processes 2 --case dam-break --cells 9 --out {shlex.quote(str(path))}"
+    assert "2 devices" in on_two_hosts(script, "--coordinator 127.0.0.1:7531 --rank {} " + options)
+    np.testing.assert_allclose(sg.load(path).mean("depth").mean(), 0.003, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("devices", "error", "words"),
+    [
+        (10**4, ValueError, "jax_num_cpu_devices"),
+        (0, ValueError, "at least 1"),
+        ([], TypeError, r"jax.devices\(\)"),
+        ("gpu", TypeError, r"jax.devices\(\)"),
+        (lambda: jax.devices()[:1] * 2, ValueError, "distinct"),
+    ],
+)
+def test_mistakes(devices, error, words):
+    with pytest.raises(error, match=words):
+        sg.solve(sod, {}, 0.1, cells=8, devices=devices() if callable(devices) else devices)
