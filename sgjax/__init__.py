@@ -8,7 +8,6 @@ from ._equations.euler.equation import Euler
 from ._equations.hamilton_jacobi import HamiltonJacobi
 from ._equations.liouville import Liouville
 from ._equations.shallow_water.equation import ShallowWater
-from ._files.netcdf import load
 from ._geometry.boundaries import Inflow, Outflow, Periodic, Wall
 from ._geometry.piecewise import Piecewise
 from ._geometry.region import Region
@@ -23,7 +22,7 @@ from ._methods.sparse import SparseCollocation
 from ._problem.problem import Problem
 from ._readers.columns import read_columns
 from ._results.gauges import Gauges
-from ._results.solution import Solution
+from ._results.solution import Solution, load
 from ._schemes.finite_volume.central_upwind import CentralUpwind
 from ._schemes.finite_volume.muscl_hancock import MusclHancock
 from ._schemes.hamilton_jacobi.relaxation import Relaxation

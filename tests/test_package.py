@@ -1,33 +1,73 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import sgjax
 
 PACKAGE = Path(sgjax.__file__).parent
+# From the bottom. Each imports only those before it.
 LAYERS = [
-    {"_checks", "_numerics", "_fusion", "_tables", "_devices", "_atomic", "_version"},
-    {"_inputs", "_equations", "exact"},
-    {"_chaos", "_mesh"},
-    {"_methods", "_schemes", "_time"},
-    {"_results", "_files"},
-    {"_solve", "_setup", "_run", "_memory", "_outline", "_outputs", "_records", "_failure"}
-    | {"_batches", "_continuation"},
-    {"_cli", "cases", "plot", "_studies"},
-    {"__init__"},
+    *("_version", "_support", "_fusion", "_readers", "_geometry", "_inputs", "_equations"),
+    *("_problem", "exact", "_chaos", "_mesh", "_time", "_schemes", "_methods", "_files"),
+    *("_results", "_solver", "plot", "cases", "_studies", "_cli", "__init__"),
 ]
 
 
-def test_imports_run_downward():
-    height = {part: level for level, parts in enumerate(LAYERS) for part in parts}
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                targets = [node.module] if node.module else [name.name for name in node.names]
-                for target in targets:
-                    assert height[target.split(".")[0]] <= height[parts[0]], (path, target)
+def imports(package):
+    """By module, all that it imports of the package: also in functions, or for types alone."""
+    paths = {p.relative_to(package).with_suffix("").parts: p for p in package.rglob("*.py")}
+
+    def targets(module):
+        for node in ast.walk(ast.parse(paths[module].read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (each.name.split(".") for each in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = [package.name, *module][: -node.level] if node.level else []
+                base += node.module.split(".") if node.module else []
+                yield from ([*base, each.name] for each in node.names)
+
+    def module_of(name):
+        wholes = (tuple(name[1:end]) for end in range(len(name), 0, -1))
+        return next(m for own in wholes for m in (own, (*own, "__init__")) if m in paths)
+
+    return {m: {module_of(t) for t in targets(m) if t[0] == package.name} for m in paths}
+
+
+def check_layers(package):
+    graph = imports(package)
+    for module, targets in graph.items():
+        for target in targets:
+            assert LAYERS.index(target[0]) <= LAYERS.index(module[0]), f"{module} imports {target}"
+    # No circle among the modules, nor among the folders inside a layer.
+    for depth in (2, 3):
+        parts = graphlib.TopologicalSorter()
+        for module, targets in graph.items():
+            parts.add(module[:depth], *{t[:depth] for t in targets} - {module[:depth]})
+        parts.prepare()
+
+
+def test_imports_run_downward_with_no_circle():
+    check_layers(PACKAGE)
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    ["from .._solver.solve import solve", "import sgjax._solver.solve", "from . import grid"],
+)
+def test_that_check_sees_an_import_inside_a_function(hidden, tmp_path):
+    sources = {"_solver/solve": "", "_mesh/grid": "from .parts import f", "_mesh/parts": ""}
+    for body in ("pass", hidden):
+        for name, source in (sources | {"_mesh/parts": f"def f():\n    {body}"}).items():
+            (path := tmp_path / "sgjax" / f"{name}.py").parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(source)
+        if body == "pass":
+            check_layers(tmp_path / "sgjax")
+    with pytest.raises((AssertionError, graphlib.CycleError)):
+        check_layers(tmp_path / "sgjax")
 
 
 def test_importing_sets_nothing_and_loads_nothing_heavy():

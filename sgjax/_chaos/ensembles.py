@@ -44,7 +44,7 @@ class AbstractEnsemble(eqx.Module):
         """The same, with spaces that also offer the Gauss rule of degree + 1 points."""
         return self
 
-    def keeping_values(self) -> "AbstractEnsemble":
+    def storing_nodal_values(self) -> "AbstractEnsemble":
         """The same, but storing the values at the nodes."""
         return self
 
@@ -109,7 +109,7 @@ class ModalEnsemble(AbstractPolynomials):
         axes = tuple(map(Axis.shortened, self.basis.axes, counts))
         return replace(self, gauss=self.on_grid(self.inputs, replace(self.basis, axes=axes)))
 
-    def keeping_values(self) -> "ProjectedEnsemble":
+    def storing_nodal_values(self) -> "ProjectedEnsemble":
         return ProjectedEnsemble(self.inputs, self.nodes, self.basis, self)
 
     def interpolating(self, when: Bool[Array, ""]) -> "ModalEnsemble":

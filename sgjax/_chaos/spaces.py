@@ -16,6 +16,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from .._inputs.named import Nodes
+from .._support.fields import Fields
 from .._support.numerics import contract, divide
 from .matrices import apply_each, invert_each
 
@@ -157,3 +158,15 @@ class NodalSpace(AbstractSpace):
 
     def divider(self) -> Callable[[Stored], Division]:
         return Partial(lambda divisor: lambda dividend: dividend / divisor)
+
+    def towards_polynomials(
+        self, values: Fields, bearable: Callable[[Fields], AtNodes]
+    ) -> tuple[Fields, Float[Array, "*rest"]]:
+        """Changes that keep the coefficients, and the share that they go of the way to them.
+
+        `bearable` gives the share of the whole changes that each node can take.
+        """
+        assert self.modal is not None
+        changes = values.map(self.modal.expand).map(self.modal.evaluate) - values
+        share = bearable(changes).min(axis=0)
+        return share * changes, share

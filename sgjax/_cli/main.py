@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .. import cases
-from .._files.netcdf import load
+from .._results.solution import load
 from .._studies.sensitivity import sensitivities as find_sensitivities
 from .._studies.tables import MOST_ROWS
 from .._version import VERSION

@@ -16,12 +16,11 @@ import jax
 import numpy as np
 import typer
 
-from .._files.netcdf import load
 from .._inputs.named import read_inputs
 from .._methods.galerkin import Galerkin
 from .._problem.model import explain_tracing_errors
-from .._results.solution import Solution
-from .._schemes.base import MOST_GHOSTS
+from .._results.solution import Solution, load
+from .._schemes.base import GHOST_CELLS
 from .._solver.stage1_signature import signature_of
 from .._solver.stage4_restart import state_of
 from .._support.checks import as_count, read_cells
@@ -89,7 +88,7 @@ def _size(case: Case) -> tuple[int, int | None]:
     inputs, method = read_inputs(case.model, case.inputs), case.method or Galerkin()
     with explain_tracing_errors():
         axes = signature_of(case.model, inputs).axes
-    cells = math.prod(read_cells(case.cells, axes, least=MOST_GHOSTS))
+    cells = math.prod(read_cells(case.cells, axes, least=GHOST_CELLS))
     size, on_cpu = method.size(inputs), jax.default_backend() == "cpu"
     at_once = method.blocks_at_once(size, cells, on_cpu)
     batches, parts = -(-size.blocks // at_once), at_once if axes == 1 else cells

@@ -7,7 +7,7 @@ import numpy as np
 from .._geometry.boundaries import Ends, Inflow, Outflow
 from .._geometry.piecewise import check_profile, split
 from .._support.checks import Number
-from .base import AbstractEquation
+from .base import AbstractEquation, TiedToGrid
 
 
 @final
@@ -41,3 +41,10 @@ class Liouville(AbstractEquation):
 
     def barrier_positions(self) -> list[Number]:
         return [segment.low for segment in split(self.potential, -np.inf, np.inf)[0][1:]]
+
+    def tied_to_grid(self) -> list[TiedToGrid]:
+        remedy = (
+            "It must lie on a face. Fix it, and shift the initial data and the rest of the "
+            "potential the other way instead."
+        )
+        return [TiedToGrid("The position of a barrier", self.barrier_positions(), remedy)]

@@ -1,12 +1,15 @@
 """Reading a state that a user gives by its fields."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 
 from .._support.checks import Condition, Number, as_number, check_known, enforce, finite
-from .._support.fields import Fields
+from .._support.fields import Fields, Values
+
+# A state, and what the value that it was read from must satisfy.
+Found: TypeAlias = tuple[Fields, list[Condition]]
 
 
 class Site(NamedTuple):
@@ -15,13 +18,9 @@ class Site(NamedTuple):
     axes: int = 1
     # What messages call the state.
     owner: str = "initial"
-    # The height of the equation's bed there.
-    bed: Number = 0.0
 
 
-def read_conserved(
-    given: Any, names: tuple[str, ...], site: Site
-) -> tuple[Fields, list[Condition]]:
+def read_conserved(given: Any, names: tuple[str, ...], site: Site) -> Found:
     """From a dict by name, or for one field also a bare value."""
     if not isinstance(given, Mapping):
         if len(names) > 1:
@@ -61,9 +60,19 @@ def read_groups(
 
 
 def components(name: str, axes: int) -> tuple[str, ...]:
-    return (name,) if axes == 1 else (f"{name}_x", f"{name}_y")
+    return (name,) if axes == 1 else tuple(f"{name}_{axis}" for axis in "xyz"[:axes])
+
+
+def vector_of(state: Fields) -> list[Values]:
+    """Its component along the line is a state's second field, and those across it are last."""
+    return [state[1], *list(state)[3:]]
 
 
 def swap_components(state: Fields, axis: int) -> Fields:
-    """For a state whose vector is its second field and, in two dimensions, its fourth."""
-    return Fields(state[0], state[3], state[2], state[1]) if axis else state
+    order = {1: 2 + axis, 2 + axis: 1} if axis else {}
+    return Fields(*(state[order.get(k, k)] for k in range(len(state))))
+
+
+def dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
+    products = [a * b for a, b in zip(first, second, strict=True)]
+    return sum(products[1:], products[0]) if products else 0

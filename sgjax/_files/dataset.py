@@ -3,30 +3,31 @@
 import json
 import re
 import zlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Array
 
 from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
-from .._results.solution import Solution, check_one_run
-from .._support.checks import is_traced
+from .._mesh.places import Places
 from .._version import VERSION
-from .record import encode, fields_of
+from .arrays import encode
+from .contents import Contents
+from .schema import parameters_of, to_record
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-FORMAT = 1
+FORMAT = 2
 # A smaller array with no variable of its own is written into the record.
 _LEAST_VARIABLE = 256
 
 
-def to_dataset(solution: Solution) -> "Dataset":
+def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> "Dataset":
+    """`moment` takes the number of an output, the name of a statistic, and a field."""
     import xarray
 
-    if is_traced(solution):
-        raise TypeError("This solution is traced. Return it from jit, vmap or grad first.")
-    check_one_run(solution, "This solution")
     variables, coordinates, names = {}, {}, {}
 
     def add(name: str, dimensions: tuple[str, ...], array: Any, meaning: str) -> str:
@@ -38,17 +39,17 @@ def to_dataset(solution: Solution) -> "Dataset":
         names[id(array)] = name, array
         return name
 
-    ensemble = solution._ensemble
+    ensemble = contents.ensemble
     stored = "mode" if isinstance(ensemble, ModalEnsemble) else "node"
-    for part in filter(None, (solution, solution._gauges)):
-        prefix = "gauge_" * part._places.scattered
+    for k, part in enumerate(contents.outputs):
+        prefix = "gauge_" * part.places.scattered
         time = (f"{prefix}time",) * part.times.ndim
         coordinates[f"{prefix}time"] = time, np.asarray(part.times)
-        for field, state in part._fields.items():
-            space = _space(part, field, coordinates)
-            for moment in ("mean", "std", "variance"):
-                values = getattr(part, moment)(field)
-                add(f"{prefix}{field}_{moment}", time + space, values, f"{moment} of {field}")
+        for field, state in part.fields.items():
+            space = _space(part.places, field, coordinates)
+            for kind in ("mean", "std", "variance"):
+                values = moment(k, kind, field)
+                add(f"{prefix}{field}_{kind}", time + space, values, f"{kind} of {field}")
             add(f"{prefix}{field}_state", (*time, stored, *space), state, f"{field} by {stored}")
     add("weight", ("node",), ensemble.nodes.weights, "quadrature weight")
     for name, values in ensemble.nodes.random.items():
@@ -65,17 +66,16 @@ def to_dataset(solution: Solution) -> "Dataset":
             name, tuple(f"n{size}_{k}" for k, size in enumerate(array.shape)), array, "see record"
         )
 
-    record = json.dumps(encode(solution, store), allow_nan=False)
-    attributes = _settings(solution) | {
+    record = json.dumps(encode(to_record(contents), store), allow_nan=False)
+    attributes = _settings(contents) | {
         "record": record,
         "record_crc32": zlib.crc32(record.encode()),
     }
     return xarray.Dataset(variables, coordinates, attributes)
 
 
-def _space(solution: Solution, field: str, coordinates: dict[str, Any]) -> tuple[str, ...]:
+def _space(places: Places, field: str, coordinates: dict[str, Any]) -> tuple[str, ...]:
     """The field's dimensions. Their coordinates are added."""
-    places = solution._places
     cells = min(len(lines[0]) for lines in places.lines.values())
     suffix = "_vertex" * (len(places.lines[field][0]) > cells)
     for axis, line in zip(places.axis_names, places.lines[field], strict=True):
@@ -84,24 +84,22 @@ def _space(solution: Solution, field: str, coordinates: dict[str, Any]) -> tuple
     return ("gauge",) if places.scattered else tuple(axis + suffix for axis in places.axis_names)
 
 
-def _settings(solution: Solution) -> dict[str, Any]:
+def _settings(contents: Contents) -> dict[str, Any]:
     """For people. `load` reads the record instead."""
-    ensemble, restart = solution._ensemble, solution._restart
+    ensemble, restart = contents.ensemble, contents.restart
     inputs = ensemble.inputs.random | ensemble.inputs.fixed
     settings = {
         "sgjax_format": FORMAT,
         "sgjax_version": VERSION,
         "inputs": ", ".join(f"{name}={_shown(each)}" for name, each in inputs.items()),
-        "precision": str(solution.times.dtype),
-        "steps": int(solution.steps),
-        "status": str(solution.status),
+        "precision": str(contents.outputs[0].times.dtype),
+        "steps": int(contents.steps),
+        "status": str(contents.status),
     }
     if isinstance(ensemble, AbstractPolynomials):
         settings["degrees"] = str(ensemble.basis.degrees)
-    for name, part in (
-        {"method": restart.method, "scheme": restart.scheme}.items() if restart else ()
-    ):
-        options = (f"{key}={_shown(getattr(part, key))}" for key in fields_of(type(part)))
+    for name, part in [("method", restart.method), ("scheme", restart.scheme)] if restart else []:
+        options = (f"{key}={_shown(value)}" for key, value in parameters_of(part).items())
         settings[name] = f"{type(part).__name__}({', '.join(options)})"
     return settings
 

@@ -7,35 +7,34 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .._results.solution import Solution
 from .._support.atomic import write_atomically
 from .._support.checks import check_instance
 from .._version import VERSION
-from .dataset import FORMAT, to_dataset
-from .record import decode
+from .arrays import decode
+from .contents import Contents
+from .dataset import FORMAT
+from .migration import from_format_1
+from .schema import from_record
 
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", b"CDF"
 _FOREIGN = "was not written by sgjax: it has no sgjax_format. Open it with xarray instead."
 _DAMAGED = "is truncated or damaged: {}. Copy it again, or solve again."
+# By format, what makes today's record of its own.
+_MIGRATIONS = {"1": from_format_1, str(FORMAT): lambda record: record}
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:
     check_instance(path, str | os.PathLike, "path", "the name of a file")
     # HDF5 does not survive a failed write, so it writes to memory.
     content = io.BytesIO()
-    to_dataset(solution).to_netcdf(content, engine="h5netcdf")
+    dataset.to_netcdf(content, engine="h5netcdf")
     write_atomically(path, content.getbuffer())
 
 
-def load(path: str | os.PathLike[str]) -> Solution:
-    """The solution that `Solution.save` wrote. It needs no model, and runs no code of the file's.
-
-    Raises:
-        ValueError: For a file that is truncated, damaged, of another program or of a newer format.
-    """
+def read_netcdf(path: str | os.PathLike[str]) -> Contents:
     check_instance(path, str | os.PathLike, "path", "the name of a file")
     try:
-        return _solution(_dataset(Path(path)))
+        return _contents(_dataset(Path(path)))
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)} {error}") from error.__cause__
 
@@ -65,11 +64,11 @@ def _dataset(path: Path) -> Any:
             raise ValueError(_DAMAGED.format(error)) from error
 
 
-def _solution(dataset: Any) -> Solution:
+def _contents(dataset: Any) -> Contents:
     attributes = dataset.attrs
     if "sgjax_format" not in attributes:
         raise ValueError(_FOREIGN)
-    if (found := str(attributes["sgjax_format"])) != str(FORMAT):
+    if (found := str(attributes["sgjax_format"])) not in _MIGRATIONS:
         raise ValueError(
             f"has format {found}, from a newer sgjax ({attributes.get('sgjax_version')}). This is "
             f"{VERSION}, which reads up to format {FORMAT}. Upgrade sgjax."
@@ -79,7 +78,8 @@ def _solution(dataset: Any) -> Solution:
     try:
         if zlib.crc32(attributes["record"].encode()) != attributes["record_crc32"]:
             raise ValueError("its record has changed since it was written")
-        return decode(json.loads(attributes["record"]), dataset.variables)
+        record = _MIGRATIONS[found](json.loads(attributes["record"]))
+        return from_record(decode(record, dataset.variables))
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(_DAMAGED.format(cause)) from error

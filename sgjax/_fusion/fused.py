@@ -1,5 +1,8 @@
 """Functions that the CPU runs in kernels, and whose derivatives it runs in kernels too."""
 
+import functools
+import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -10,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import jaxpr_as_fun
 
-from .kernels import run_in_kernels
+from .kernels import check_primitives, run_in_kernels
 
 Result = TypeVar("Result")
 
@@ -32,10 +35,24 @@ def _optimises() -> bool:
 
 def _fused(function: Callable[[], Result]) -> Result:
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
-    arrays = lax.platform_dependent(
-        cpu=partial(run_in_kernels, closed), default=jaxpr_as_fun(closed)
-    )
+    plain = jaxpr_as_fun(closed)
+    try:
+        check_primitives()
+        arrays = lax.platform_dependent(cpu=partial(run_in_kernels, closed), default=plain)
+    # The kernels rest on the inside of JAX, where a new version may break anything in any way.
+    except Exception:
+        arrays = plain()
+        _warn_once()
     return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
+
+
+@functools.cache
+def _warn_once() -> None:
+    warnings.warn(
+        f"sgjax cannot plan its CPU kernels under jax {jax.__version__}: {sys.exception()!r}. "
+        "Results are the same, but runs may be several times slower. Upgrade sgjax.",
+        stacklevel=1,
+    )
 
 
 @eqx.filter_custom_vjp

@@ -6,6 +6,7 @@ loop with several results is a variadic reduction. So a kernel ends in one that 
 result. Nothing here changes a value, whatever the compiler makes of it.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -26,6 +27,25 @@ _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 
 def run_in_kernels(closed: Any, *arrays: Any) -> list[Any]:
     return _run(graph_of(closed, arrays), itertools.count(1))
+
+
+@functools.cache
+def check_primitives() -> None:
+    """Raise if JAX traces to other names than these, since no kernel would form."""
+
+    def stencil(a: Array) -> Array:
+        changes = jax.checkpoint(jnp.diff)(lax.concatenate([a, a[:, :1]], 1))
+        return lax.cond(a[0, 0] > 0, jnp.sqrt, jnp.negative, changes)
+
+    def loops(a: Array) -> Array:
+        return lax.while_loop(
+            jnp.any, stencil, lax.scan(lambda a, _: (-a, _), stencil(a), length=2)[0]
+        )
+
+    traced = jax.make_jaxpr(loops)(example := np.ones((2, 2), np.float32))
+    names = {each.name for each in graph_of(traced, [example]).operations}
+    if missing := {"concatenate", "slice", "sub", "cond", *_BODIES} - names:
+        raise LookupError(f"it knows no primitive {missing.pop()}")
 
 
 def _run(graph: Graph, labels: Iterator[int]) -> list[Any]:

@@ -15,7 +15,7 @@ Layers = Float[Array, "*other layer"]
 
 class AbstractBoundary(eqx.Module):
     @abc.abstractmethod
-    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+    def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         """Values beyond this end, from those inside it and those inside the opposite end.
 
         All are ordered from their end onwards. `parity` is -1 for a field that a mirror negates.
@@ -26,7 +26,7 @@ class AbstractBoundary(eqx.Module):
 class Outflow(AbstractBoundary):
     """An open end: the last cell's state continues outwards, and waves leave."""
 
-    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+    def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         return jnp.broadcast_to(inside[..., :1], inside.shape)
 
 
@@ -34,7 +34,7 @@ class Outflow(AbstractBoundary):
 class Periodic(AbstractBoundary):
     """The two ends are joined."""
 
-    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+    def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         return opposite
 
 
@@ -42,7 +42,7 @@ class Periodic(AbstractBoundary):
 class Wall(AbstractBoundary):
     """A solid end: nothing passes, and waves reflect."""
 
-    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+    def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         return parity * inside
 
 
@@ -68,9 +68,9 @@ class Inflow(AbstractBoundary):
     def at(self, time: Number) -> Any:
         return value_at(self.state, time)
 
-    def outside(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
+    def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         """For whatever is not the state."""
-        return Outflow().outside(inside, opposite, parity)
+        return Outflow().ghosts(inside, opposite, parity)
 
 
 Ends = tuple[AbstractBoundary, AbstractBoundary]

@@ -1,4 +1,4 @@
-"""Cell averages of a problem's initial state."""
+"""Cell averages of a function of position."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,51 +9,29 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .._equations.states import Site
+from .._equations.states import Found
 from .._geometry.piecewise import Segment, split
 from .._geometry.region import Region, region_of
-from .._problem.problem import Problem
-from .._support.checks import Condition, as_number, enforce, finite
-from .._support.fields import Fields
+from .._support.checks import enforce
 from .._support.numerics import at_points
 from .fractions import sides_of
 from .grid import Grid
 from .parts import Part, cell_parts
 
-Found: TypeAlias = tuple[Fields, list[Condition]]
-# From a function's value at a point, and the bed's height there.
-Reader: TypeAlias = Callable[[Any, Array], Found]
+# From a function's value at a point, and any values of its cell, to a state.
+Reader: TypeAlias = Callable[..., Found]
 Mask: TypeAlias = Bool[Array, "*grid"] | None
 
 _GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / 3**0.5
 _MIDPOINT = np.array([[0.5]])
 
 
-def initial_averages(problem: Problem, grid: Grid) -> Found:
-    """The conserved averages, with each piece weighted by its share of each cell."""
-    profile, bed, conditions = problem.equation.underlying_bed(), jnp.zeros(()), []
-    # A level surface over a bed stays level only if each cell has one height, up to the shore.
-    rule = _GAUSS_POINTS if profile is None else _MIDPOINT
-    if profile is not None:
-        (bed,), conditions = _Averager(_read_bed, grid, rule, bed).of(profile, None)
-    state, demands = _Averager(state_reader(problem), grid, rule, bed).of(problem.initial, None)
-    return state, conditions + demands
-
-
-def state_reader(problem: Problem) -> Reader:
-    return lambda given, bed: problem.equation.read_state(
-        given, Site(len(problem.extents), bed=bed)
-    )
-
-
-def _read_bed(given: Any, _: Array) -> Found:
-    if np.ndim(given) > 0:
-        raise ValueError(
-            f"The bed is an array of shape {np.shape(given)}. Give measurements with their places, "
-            "as bed=(x, heights)."
-        )
-    height = as_number(given, "The bed")
-    return Fields(jnp.asarray(height)), [finite("The bed", height)]
+def cell_averages(
+    grid: Grid, function: Any, read: Reader, *cell_values: Array, midpoint: bool = False
+) -> Found:
+    """By two Gauss points or the midpoint, with each piece weighted by its share of each cell."""
+    rule = _MIDPOINT if midpoint else _GAUSS_POINTS
+    return _Averager(read, grid, rule, cell_values).of(function, None)
 
 
 class _Averager(NamedTuple):
@@ -61,7 +39,7 @@ class _Averager(NamedTuple):
     grid: Grid
     # Fractions of a cell along each axis, of equal weight.
     rule: Float[np.ndarray, "point 1"]
-    bed: Float[Array, "..."]
+    cell_values: tuple[Array, ...]
 
     def of(self, function: Any, needed: Mask) -> Found:
         """In the cells that are not `needed`, the function may be undefined."""
@@ -92,7 +70,7 @@ class _Averager(NamedTuple):
             jnp.expand_dims(each, [j for j in range(2 * axes) if j % axes != k])
             for k, each in enumerate(points)
         ]
-        states, demands = sample(self.read, segment, points, self.bed, needed)
+        states, demands = sample(self.read, segment, points, needed, *self.cell_values)
         return states.map(partial(jnp.mean, axis=range(axes))), demands
 
 
@@ -107,10 +85,11 @@ def blend(region: Region, values: Callable[[Any, Mask], Found], grid: Grid, need
 
 
 def sample(
-    read: Reader, segment: Segment, points: Sequence[Array], bed: Array, needed: Mask
+    read: Reader, segment: Segment, points: Sequence[Array], needed: Mask, *cell_values: Array
 ) -> Found:
-    def at(bed: Float[Array, ""], *point: Float[Array, ""]) -> Found:
-        state, conditions = read(segment.at(*point), bed)
+    def at(*numbers: Float[Array, ""]) -> Found:
+        point = numbers[len(cell_values) :]
+        state, conditions = read(segment.at(*point), *numbers[: len(cell_values)])
         enforce(conditions)
         return state, [replace(condition, position=point) for condition in conditions]
 
@@ -118,4 +97,4 @@ def sample(
         # Cells that do not need the function take their points from one that does.
         needed, *points = jnp.broadcast_arrays(needed, *points)
         points = [jnp.where(needed, each, each.ravel()[needed.argmax()]) for each in points]
-    return at_points(at, bed, *points)
+    return at_points(at, *cell_values, *points)

@@ -90,8 +90,8 @@ def pad(
         jnp.moveaxis(cut(values, *span, axis), axis, -1) for span in ((0, width), (-width, None))
     )
     at_high = at_high[..., ::-1]
-    below = ends[0].outside(at_low, at_high, parity)[..., ::-1]
-    above = ends[1].outside(at_high, at_low, parity)
+    below = ends[0].ghosts(at_low, at_high, parity)[..., ::-1]
+    above = ends[1].ghosts(at_high, at_low, parity)
     below, above = (
         jnp.moveaxis(
             own if fixed is None else jnp.broadcast_to(fixed[..., None], own.shape), -1, axis

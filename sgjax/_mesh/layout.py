@@ -1,18 +1,21 @@
 """How an equation's fields lie on a grid: as cell averages, or on vertices with a gradient."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._equations.states import Found, Site
 from .._problem.problem import Problem
-from .._support.checks import Condition
 from .._support.fields import Fields
-from .averages import initial_averages
+from .averages import cell_averages
 from .grid import Grid
 from .vertices import cell_gradient, vertex_values
 
 
-def initial_state(problem: Problem, grid: Grid) -> tuple[Fields, list[Condition]]:
-    return (vertex_values if problem.equation.on_vertices else initial_averages)(problem, grid)
+def initial_state(problem: Problem, grid: Grid) -> Found:
+    on_grid = partial(vertex_values if problem.equation.on_vertices else cell_averages, grid)
+    return problem.equation.initial_state(problem.initial, Site(len(grid.lines)), on_grid)
 
 
 def derived_fields(problem: Problem, grid: Grid, state: Fields) -> dict[str, Array]:

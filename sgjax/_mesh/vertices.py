@@ -1,34 +1,32 @@
 """A field that is kept at the corners of the cells."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._equations.states import Found
 from .._geometry.piecewise import Segment, split
 from .._geometry.region import region_of
-from .._problem.problem import Problem
 from .._support.fields import Fields
-from .averages import Found, Mask, Reader, blend, sample, state_reader
+from .averages import Mask, Reader, blend, sample
 from .grid import Grid, difference, midway
 
 
-def vertex_values(problem: Problem, grid: Grid) -> Found:
-    """The initial values. A jump is spread over one cell, so that its position has a gradient."""
-    return _values(state_reader(problem), grid, problem.initial, None)
-
-
-def _values(read: Reader, grid: Grid, function: Any, needed: Mask) -> Found:
+def vertex_values(grid: Grid, function: Any, read: Reader, needed: Mask = None) -> Found:
+    """A jump is spread over one cell, so that its position has a gradient."""
     line, (x, *across) = grid.lines[0], grid.vertices
     segments, conditions = split(function, -jnp.inf, jnp.inf)
+
+    def of_side(function: Any, needed: Mask) -> Found:
+        return vertex_values(grid, function, read, needed)
 
     def at(segment: Segment, x: Array, used: Array) -> Found:
         here = used if needed is None else needed & used
         if region := region_of(segment.function):
-            return blend(region, partial(_values, read, grid), _around_vertices(grid), here)
-        found = sample(read, segment, [x, *across], jnp.zeros(()), None if needed is None else here)
+            return blend(region, of_side, _around_vertices(grid), here)
+        found = sample(read, segment, [x, *across], None if needed is None else here)
         return found[0], [replace(c, holds=c.holds | ~here) for c in found[1]]
 
     index = jnp.arange(line.cells + 1, dtype=float).reshape(x.shape)

@@ -31,9 +31,11 @@ def explain_tracing_errors() -> Iterator[None]:
 
 def shared_domain(model: Model, values: Mapping[str, Any]) -> tuple[Extent, ...]:
     """Each axis's extent, given one node's values of the uncertain inputs."""
-    if names := dependencies(lambda values: build(model, values).extents, values):
-        raise ValueError(
-            f"The domain depends on the uncertain input {names[0]!r}, but all nodes share one "
-            "grid. Fix the domain, or make that input a number."
-        )
-    return build(model, values).extents
+    problem = build(model, values)
+    for k, tied in enumerate(problem.tied_to_grid()):
+        if names := dependencies(lambda v, k=k: build(model, v).tied_to_grid()[k].numbers, values):
+            raise ValueError(
+                f"{tied.subject} depends on the uncertain input {names[0]!r}, but all nodes share "
+                f"one grid. {tied.remedy}"
+            )
+    return problem.extents

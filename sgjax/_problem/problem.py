@@ -5,8 +5,9 @@ from typing import Any, Generic, TypeVar, final
 import equinox as eqx
 import numpy as np
 
-from .._equations.base import AbstractConservation, AbstractEquation, AbstractLaw
-from .._equations.states import Site
+from .._equations.base import AbstractConservation, AbstractEquation, TiedToGrid
+from .._equations.laws import AbstractLaw
+from .._equations.states import Found, Site
 from .._geometry.boundaries import Ends, Inflow, Outflow, read_boundary
 from .._support.checks import Condition, Number, as_floats, check_instance, enforce, finite
 from .._support.fields import Fields
@@ -87,9 +88,9 @@ class Problem(eqx.Module, Generic[Equation]):
             if isinstance(end, Inflow)
         ]
 
-    def beyond(
+    def inflow_state(
         self, inflow: Inflow, axis: int, outward: int, inside: Fields, time: Number
-    ) -> tuple[Fields, list[Condition]]:
+    ) -> Found:
         """The state that one of `inflows` gives, and what its data must satisfy."""
         site = Site(len(self.ends), "inflow's")
         return self.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
@@ -103,3 +104,7 @@ class Problem(eqx.Module, Generic[Equation]):
                 Condition("The domain's high end", "above its low end", high, high > low),
             ]
         return conditions + self.equation.conditions()
+
+    def tied_to_grid(self) -> list[TiedToGrid]:
+        remedy = "Fix the domain, or make that input a number."
+        return [TiedToGrid("The domain", self.extents, remedy), *self.equation.tied_to_grid()]

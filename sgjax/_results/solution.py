@@ -12,6 +12,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
+from .._files.contents import Contents, Output
+from .._files.dataset import to_dataset
+from .._files.netcdf import read_netcdf, write_netcdf
 from .._inputs.named import Inputs
 from .._mesh.places import Coordinates, Places
 from .._support import checks
@@ -24,6 +27,7 @@ from .._support.checks import (
     as_number,
     check_known,
     enforce,
+    is_traced,
     not_negative,
 )
 from .._time.restart import Restart
@@ -264,15 +268,18 @@ class Solution(eqx.Module):
 
     def to_xarray(self) -> "Dataset":
         """Every field's moments and state, with their coordinates, as `save` writes them."""
-        from .._files.dataset import to_dataset
-
-        return to_dataset(self)
+        if is_traced(self):
+            raise TypeError("This solution is traced. Return it from jit, vmap or grad first.")
+        check_one_run(self, "This solution")
+        parts = [each for each in (self, self._gauges) if each]
+        outputs = [Output(each.times, each._places, each._fields, each._noise) for each in parts]
+        run = self.steps, self.status, self._ensemble, self._bounds, self._positive
+        contents = Contents(*run, outputs, self._restart)
+        return to_dataset(contents, lambda k, moment, field: getattr(parts[k], moment)(field))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write NetCDF, for `sgjax.load` or xarray. If that fails, an earlier file stays whole."""
-        from .._files.netcdf import save
-
-        save(self, path)
+        write_netcdf(self.to_xarray(), path)
 
     def _need_polynomials(self, member: str, instead: str = "") -> None:
         if is_sampled(self):
@@ -306,6 +313,20 @@ class Solution(eqx.Module):
         self, statistic: Callable[..., Result], field: Field, *arguments: Any, new_axes: int = 0
     ) -> Result:
         return self._leading.map(statistic, [self._quantity(field)], *arguments, new_axes=new_axes)
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """The solution that `Solution.save` wrote. It needs no model, and runs no code of the file's.
+
+    Raises:
+        ValueError: For a file that is truncated, damaged, of another program or of a newer format.
+    """
+    steps, status, ensemble, bounds, positive, outputs, restart = read_netcdf(path)
+    whole, *gauges = (
+        Solution(times, steps, status, ensemble, places, fields, noise, bounds, positive)
+        for times, places, fields, noise in outputs
+    )
+    return replace(whole, _gauges=next(iter(gauges), None), _restart=restart)
 
 
 def check_one_run(solution: Solution, subject: str) -> None:

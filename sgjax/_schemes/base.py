@@ -1,8 +1,8 @@
-"""What `solve` asks of a scheme."""
+"""What `solve` asks of a scheme, and how the time loop calls it."""
 
 import abc
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar
 
 import equinox as eqx
 from jaxtyping import Array, Bool
@@ -12,34 +12,46 @@ from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.checks import Condition, Number, above, as_count, as_number, enforce
 from .._support.fields import Fields
-from .._time.loop import Step, Stepped, Stepper, Survey
+from .._time.step import Limited, Step, Stepped
 from .system import System
 
 # Schemes may reach this many cells beyond an end, so no grid is smaller.
-MOST_GHOSTS = 3
-
-
-class Inspection(NamedTuple):
-    """What a scheme finds in one node's problem and initial state, before the run."""
-
-    conditions: list[Condition]
-    # Whether a flux turns from convex to concave, if it can tell.
-    inflection: Bool[Array, ""] | None = None
+GHOST_CELLS = 3
 
 
 class AbstractScheme(eqx.Module):
+    """A step is `limit_and_bound`, the loop's choice of dt, and `advance`, on one element."""
+
     cfl: eqx.AbstractVar[Number | None]
     dt: eqx.AbstractVar[Number | None]
-    # Whether most of a step's work is in `survey`, instead of in `advance`.
-    works_in_survey: ClassVar[bool] = False
+    # Whether most of a step's work is in `limit_and_bound`, instead of in `advance`.
+    works_in_bound: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
-    @property
-    def uses_gauss_points(self) -> bool:
-        """Whether a Galerkin space must also offer the Gauss rule of degree + 1 points."""
-        return False
+    @abc.abstractmethod
+    def prepare(self, system: System) -> Any:
+        """The work that no step changes, as a pytree of arrays. Called once per run."""
+
+    def reduce_over_elements(self, system: System, prepared: Any) -> Any:
+        """What `prepare` gave for all elements, with whatever they must agree on."""
+        return prepared
+
+    @abc.abstractmethod
+    def limit_and_bound(
+        self, system: System, prepared: Any, state: Fields, time: Array
+    ) -> Limited: ...
+
+    @abc.abstractmethod
+    def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped: ...
+
+    def to_working(self, system: System, state: Fields) -> Fields:
+        """The form in which `limit_and_bound` takes a stored state, and `advance` gives it."""
+        return state
+
+    def to_stored(self, system: System, state: Fields) -> Fields:
+        return state
 
     def courant_number(self, axes: int) -> Number:
         """`cfl`, or if that was left open, the default for so many axes."""
@@ -52,61 +64,59 @@ class AbstractScheme(eqx.Module):
         cfl = self.courant_number(1)
         return [Condition("cfl", "above 0 and at most 1 to be stable", cfl, (cfl > 0) & (cfl <= 1))]
 
+    # These two are static, so that the schemes that inherit them share one compiled set-up.
     @staticmethod
-    @abc.abstractmethod
-    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
-        """With an Inflow, `state` is flat, and ends with some of the states that enter."""
+    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
+        """Of one node. With an Inflow, `state` is flat, and ends with states that enter."""
+        return []
 
-    def keeps_values(self, equation: type[AbstractEquation]) -> bool:
+    @staticmethod
+    def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""] | None:
+        """Whether a flux turns from convex to concave within that state, if it can tell."""
+        return None
+
+    @property
+    def uses_gauss_points(self) -> bool:
+        """Whether a Galerkin space must also offer the Gauss rule of degree + 1 points."""
+        return False
+
+    def stores_nodal_values(self, equation: type[AbstractEquation]) -> bool:
         """Whether Galerkin is to store values at its nodes, which need not be a polynomial's."""
-        return equation.dries
+        return False
 
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         """Roughly how many numbers the scheme keeps in memory."""
         return 11 * fields * nodes * cells
 
-    @abc.abstractmethod
-    def prepare(self, system: System) -> Any:
-        """The work that no step changes, as a pytree of arrays. Called once per run."""
 
-    def pool(self, system: System, prepared: Any) -> Any:
-        """What `prepare` gave for all elements, with whatever they must agree on."""
-        return prepared
+class Stepper:
+    """A scheme on all of a system's elements, which meet only in the time step."""
 
-    @abc.abstractmethod
-    def bind(self, system: System, prepared: Any) -> Stepper: ...
+    def __init__(self, scheme: AbstractScheme, system: System) -> None:
+        self.scheme, self.system = scheme, system
+        self.prepared = scheme.reduce_over_elements(system, system.by_element(scheme.prepare))
 
-    def stepper(self, system: System) -> Stepper:
-        """The scheme on all of a system's elements, which meet only in the time step."""
-        prepared = self.pool(system, system.by_element(self.prepare))
-
-        def converted(way: Literal["enter", "leave"], state: Fields) -> Fields:
-            def on(element: System, ready: Any, own: Fields) -> Fields:
-                return getattr(self.bind(element, ready), way)(own)
-
-            return system.shared_out(system.by_element(on, prepared, state))
-
-        def survey(state: Fields, time: Array) -> Survey:
-            def on(element: System, ready: Any, own: Fields) -> Survey:
-                return self.bind(element, ready).survey(own, time)
-
-            return system.by_element(
-                on, prepared, system.shared_out(state), heavy=self.works_in_survey
-            )
-
-        def advance(survey: Survey, step: Step) -> Stepped:
-            def on(element: System, ready: Any, own: Survey) -> Stepped:
-                return self.bind(element, ready).advance(own, step)
-
-            return system.by_element(on, prepared, survey, heavy=not self.works_in_survey)
-
+    @property
+    def fewest_steps(self) -> int:
         # A source or changing data can set a still state in motion, which no wave foretells.
-        problem = system.any_problem()
-        stirs = problem.equation.has_source_term() or any(
-            end.varies for end, *_ in problem.inflows()
-        )
-        ways = partial(converted, "enter"), partial(converted, "leave")
-        return Stepper(survey, advance, max(system.grid.shape) * stirs, *ways)
+        problem = self.system.any_problem()
+        forced = problem.equation.is_forced() or any(end.varies for end, *_ in problem.inflows())
+        return max(self.system.grid.shape) * forced
+
+    def limit_and_bound(self, working: Fields, time: Array) -> Limited:
+        limit, heavy = partial(self.scheme.limit_and_bound, time=time), self.scheme.works_in_bound
+        working = self.system.shared_out(working)
+        return self.system.by_element(limit, self.prepared, working, heavy=heavy)
+
+    def advance(self, current: Limited, step: Step) -> Stepped:
+        advance, heavy = partial(self.scheme.advance, step=step), not self.scheme.works_in_bound
+        return self.system.by_element(advance, self.prepared, current, heavy=heavy)
+
+    def to_working(self, state: Fields) -> Fields:
+        return self.system.shared_out(self.system.by_element(self.scheme.to_working, state))
+
+    def to_stored(self, working: Fields) -> Fields:
+        return self.system.shared_out(self.system.by_element(self.scheme.to_stored, working))
 
 
 def read_step(

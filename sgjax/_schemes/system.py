@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
 from .._mesh.grid import Grid, Line
-from .._mesh.layout import initial_state
+from .._mesh.layout import derived_fields, initial_state
 from .._problem.model import build
 from .._problem.problem import Problem
 from .._support.devices import Placement
@@ -92,3 +92,7 @@ class System(eqx.Module):
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""
         return build(self.model, self.space.nodes.first())
+
+    def derived(self, values: Fields) -> dict[str, Array]:
+        """The fields that follow from a state at the nodes."""
+        return self.at_nodes(lambda problem, own: derived_fields(problem, self.grid, own), values)

@@ -1,4 +1,4 @@
-"""What a run gives out: its fields, their recording, and the noise that the basis puts in them."""
+"""The fields that a run gives out, on the grid and at the gauges."""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,14 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._chaos.spaces import NodalSpace
-from .._mesh.layout import derived_fields
 from .._schemes.system import System
 from .._support.fields import Fields
-from .._support.numerics import round_off
-from .._time.loop import Observer, Survey
+from .._time.loop import Observer
 from .._time.recording import Named, Record, Recorder
 from .._time.status import Status
+from .._time.step import Limited
+from .truncation import truncation_noise
 
 
 class Outputs(NamedTuple):
@@ -31,8 +30,8 @@ class Outputs(NamedTuple):
         at_nodes = partial(self.system.by_element, _fields_at_nodes)
         return Observer(
             self._on_grid,
-            lambda survey, time: recorder.start(at_nodes(survey.values), earlier_peaks, time),
-            lambda record, survey, time: recorder.update(record, at_nodes(survey.values), time),
+            lambda current, time: recorder.start(at_nodes(current.values), earlier_peaks, time),
+            lambda record, current, time: recorder.update(record, at_nodes(current.values), time),
         )
 
     def series(self, record: Record, status: Status) -> dict[str, Float[Array, "time dof point"]]:
@@ -48,7 +47,7 @@ class Outputs(NamedTuple):
         return jax.vmap(at_time)(poison, record.series)
 
     def noise(self) -> dict[str, Float[Array, "*grid"]]:
-        noise = lax.stop_gradient(self.system.by_element(_truncation_noise))
+        noise = lax.stop_gradient(self.system.by_element(truncation_noise))
         return jax.tree.map(lambda each: self.flat(each).max(axis=0), noise)
 
     def flat(self, field: Array) -> Array:
@@ -58,9 +57,9 @@ class Outputs(NamedTuple):
         """The inverse of `flat`."""
         return field.reshape(*self.system.space.nodes.weights.shape[:-1], -1, *field.shape[1:])
 
-    def _on_grid(self, survey: Survey, record: Record | None) -> Named:
+    def _on_grid(self, current: Limited, record: Record | None) -> Named:
         peaks = {} if record is None else record.peaks
-        fields = self.system.by_element(_stored_fields, survey.state, survey.values, peaks)
+        fields = self.system.by_element(_stored_fields, current.state, current.values, peaks)
         return self._linked(jax.tree.map(self.flat, fields))
 
     def _linked(self, fields: Named) -> Named:
@@ -69,10 +68,6 @@ class Outputs(NamedTuple):
         numbers = jax.tree.leaves((model.fixed, model.adapters, self.system.space.nodes.random))
         link = 0 * sum(jnp.sum(leaf) for leaf in numbers)
         return jax.tree.map(lambda field: field + link, fields)
-
-
-def _derived(system: System, values: Fields) -> Named:
-    return system.at_nodes(lambda problem, own: derived_fields(problem, system.grid, own), values)
 
 
 def _named(system: System, state: Fields) -> Named:
@@ -85,26 +80,8 @@ def _expanded(system: System, fields: Named) -> Named:
 
 
 def _fields_at_nodes(system: System, values: Fields) -> Named:
-    return _named(system, values) | _derived(system, values)
+    return _named(system, values) | system.derived(values)
 
 
 def _stored_fields(system: System, state: Fields, values: Fields, peaks: Named) -> Named:
-    return _named(system, state) | _expanded(system, _derived(system, values) | peaks)
-
-
-def _truncation_noise(system: System) -> dict[str, Float[Array, "*grid"]]:
-    """The variance that each derived field gets from the basis, where it starts out certain.
-
-    With an uncertain gamma, no polynomial energy gives every node exactly the same pressure.
-    """
-    space = system.space
-    if isinstance(space, NodalSpace):
-        return {}
-    values = system.initial_values()
-
-    def noise(exact: Array, truncated: Array) -> Array:
-        certain = jnp.ptp(exact, axis=0) <= round_off(exact[0])
-        return jnp.where(certain, space.project((truncated - exact) ** 2)[0], 0)
-
-    truncated = values.map(space.expand).map(space.evaluate)
-    return jax.tree.map(noise, _derived(system, values), _derived(system, truncated))
+    return _named(system, state) | _expanded(system, system.derived(values) | peaks)

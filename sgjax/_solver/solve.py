@@ -1,4 +1,4 @@
-"""`solve`, which puts the parts together."""
+"""`solve`, which calls the numbered stages beside it in their order."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from .._methods.galerkin import Galerkin
 from .._problem.model import Model, explain_tracing_errors
 from .._results.gauges import Gauges
 from .._results.solution import Solution
-from .._schemes.base import MOST_GHOSTS, AbstractScheme
+from .._schemes.base import GHOST_CELLS, AbstractScheme
 from .._schemes.choice import choose_scheme
 from .._support.checks import (
     MAX_BYTES,
@@ -97,7 +97,7 @@ def solve(
     recording, end = read_recording(gauges, peaks, signature.fields), output_times.ravel()[-1]
     conditions += scheme.conditions() + (gauges.timing(end) if gauges else [])
     enforce(conditions)
-    cells = read_cells(cells, signature.axes, least=MOST_GHOSTS)
+    cells = read_cells(cells, signature.axes, least=GHOST_CELLS)
     most_steps = np.iinfo(jnp.result_type(int))
     steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
     placement, keeps_state = read_devices(devices), not throw or isinstance(method, Galerkin)
@@ -110,7 +110,8 @@ def solve(
         check_fit(start, sorted_inputs, method, scheme, signature, cells, recording)
 
     with explain_tracing_errors():
-        ready = set_up(model, sorted_inputs, method, cells, conditions, scheme.inspect, end, gauges)
+        checks = conditions, scheme.requirements, scheme.has_inflection
+        ready = set_up(model, sorted_inputs, method, cells, *checks, end, gauges)
     if start is not None:
         ready = check_restart(ready, start, output_times, recording)
     raise_for(ready.violations, ready.valid)

@@ -1,4 +1,4 @@
-"""What tracing a model tells of its equation, before anything compiles."""
+"""Stage 1: what tracing a model tells of its equation, before anything compiles."""
 
 from functools import partial
 from typing import Any
@@ -13,7 +13,6 @@ from .._inputs.named import Inputs
 from .._mesh.grid import Grid
 from .._mesh.layout import field_places
 from .._problem.model import Model, build
-from .._support.tracing import dependencies
 
 
 class Signature(eqx.Module):
@@ -39,17 +38,6 @@ def _signature(arrays: Any, leaves: tuple, structure: Any) -> Signature:
     equation = problem.equation
     equation.check(problem.ends)
     check_coordinates(problem.initial, "initial", problem.axis_names)
-    check_coordinates(equation.underlying_bed(), "the bed", problem.axis_names)
-    if equation.barrier_positions() and (
-        names := dependencies(
-            lambda each: build(inputs.bind(model), each).equation.barrier_positions(), values
-        )
-    ):
-        raise ValueError(
-            f"The position of a barrier depends on the uncertain input {names[0]!r}, but must lie "
-            "on a face of the one grid that all nodes share. Fix it, and shift the initial data "
-            "and the rest of the potential the other way instead."
-        )
     fields = field_places(problem, Grid.on(problem.extents, [1] * len(problem.extents)))
     return Signature(
         type(equation),

@@ -1,4 +1,4 @@
-"""Refusing a run that is too large, before it allocates anything."""
+"""Stage 2: refusing a run that is too large, before it allocates anything."""
 
 import math
 
@@ -31,7 +31,7 @@ def plan_batches(
     working = at_once * scheme.working_numbers(nodes, modes, cells, signature.conserved)
     fields, stored = (
         len(signature.fields) + len(recording.peaks),
-        nodes if scheme.keeps_values(signature.kind) else modes,
+        nodes if scheme.stores_nodal_values(signature.kind) else modes,
     )
     results = (fields * outputs + signature.conserved * keeps_state) * blocks * stored * cells
     if gauges := recording.gauges:

@@ -1,10 +1,12 @@
-"""From a model and its inputs to the nodes, checked at each. This compiles apart from the time
-loop, so that a bad value is reported before the long compilation starts."""
+"""Stage 3: from a model and its inputs to the nodes, checked at each.
+
+This compiles apart from the time loop, so that a bad value is reported before the long wait.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,7 +16,6 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
-from .._geometry.boundaries import Inflow, Wall
 from .._geometry.piecewise import callables, split, value_at
 from .._inputs.named import BoundModel, Inputs
 from .._inputs.violations import Violation, all_hold, violations_at_nodes, violations_of
@@ -24,7 +25,6 @@ from .._methods.base import AbstractMethod
 from .._problem.model import Model, build, shared_domain
 from .._problem.problem import Problem
 from .._results.gauges import Gauges
-from .._schemes.base import Inspection
 from .._support.checks import Condition, without_gradient
 from .._support.fields import Fields
 from .._support.numerics import round_off
@@ -35,7 +35,7 @@ _MOST_INITIAL_VALUES = 2**21
 # At so many times, an Inflow's data are checked before the run.
 _INFLOW_SAMPLES = 65
 
-Inspect = Callable[[Problem, Grid, Fields], Inspection]
+Check = Callable[[Problem, Grid, Fields], Any]
 
 
 class Setup(NamedTuple):
@@ -59,7 +59,8 @@ def set_up(
     method: AbstractMethod,
     cells: tuple[int, ...],
     settings: list[Condition],
-    inspect: Inspect,
+    requirements: Check,
+    has_inflection: Check,
     end: Float[Array, ""],
     gauges: Gauges | None,
 ) -> Setup:
@@ -68,31 +69,31 @@ def set_up(
     extents = shared_domain(bound, nodes.first())
     grid = Grid.on(extents, cells)
 
-    def look(node: tuple[dict[str, Array], Array]) -> _Seen:
-        return _look_at(build(bound, node[0]), grid, inspect, end)
+    def check(node: tuple[dict[str, Array], Array]) -> _AtNode:
+        return _check_node(build(bound, node[0]), grid, requirements, has_inflection, end)
 
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
     few = len(nodes.weights) <= most_nodes
-    seen = jax.vmap(look)(each) if few else lax.map(look, each, batch_size=most_nodes)
+    found = jax.vmap(check)(each) if few else lax.map(check, each, batch_size=most_nodes)
     violations = violations_of(settings + inputs.conditions() + method.conditions(inputs))
     violations += violations_of(gauges.placing(extents) if gauges else [])
-    violations += violations_at_nodes(seen.conditions, inputs, nodes)
+    violations += violations_at_nodes(found.conditions, inputs, nodes)
     dense = method.initial_ensemble(inputs, _rough_inputs(bound, nodes.first()), most_nodes)
     bends = None
-    if seen.inflection is not None and isinstance(ensemble, ModalEnsemble):
+    if found.inflection is not None and isinstance(ensemble, ModalEnsemble):
         # Where a flux is not convex, a projection that couples the nodes locks them into a false
         # shock, and refining the grid makes that worse.
-        bends = seen.inflection.any()
+        bends = found.inflection.any()
         violations += violations_of([_full_degree(ensemble.basis, bends)])
         ensemble = ensemble.interpolating(bends)
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
-    bounds = jax.tree.map(_certain_bounds, seen.ranges)
+    bounds = jax.tree.map(_certain_bounds, found.ranges)
     valid = all_hold(violations)
     return Setup(bound, ensemble, dense, grid, bends, bounds, without_gradient(violations), valid)
 
 
-class _Seen(NamedTuple):
+class _AtNode(NamedTuple):
     """What the initial data show at one node."""
 
     conditions: list[Condition]
@@ -101,21 +102,20 @@ class _Seen(NamedTuple):
     inflection: Bool[Array, ""] | None
 
 
-def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, ""]) -> _Seen:
+def _check_node(
+    problem: Problem, grid: Grid, requirements: Check, has_inflection: Check, end: Array
+) -> _AtNode:
     state, conditions = initial_state(problem, grid)
     for inflow in problem.inflows():
-        beyond = partial(problem.beyond, *inflow, Fields(*jnp.ones(len(state))))
+        beyond = partial(problem.inflow_state, *inflow, Fields(*jnp.ones(len(state))))
         given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
         state, conditions = state.map(jnp.append, given), conditions + demands
-    demands, inflection = inspect(problem, grid, state)
-    faults = [each.at_first_fault() for each in problem.conditions() + conditions + demands]
-    equation, ranges = problem.equation, {}
-    supplied = any(isinstance(end, Wall | Inflow) for ends in problem.ends for end in ends)
-    if equation.dries:
-        ranges[equation.conserved[0]] = jnp.array([0, jnp.inf])
-    elif not supplied and equation.keeps_its_range(len(grid.lines)):
-        ranges[equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
-    return _Seen(faults, ranges, inflection)
+    conditions = problem.conditions() + conditions + requirements(problem, grid, state)
+    faults, bounds = (
+        [c.at_first_fault() for c in conditions],
+        problem.equation.bounds(state, problem.ends),
+    )
+    return _AtNode(faults, bounds, has_inflection(problem, grid, state))
 
 
 def _full_degree(basis: Basis, bends: Bool[Array, ""]) -> Condition:

@@ -1,4 +1,4 @@
-"""Going on from an earlier solution: whether it fits, and which outputs it already has."""
+"""Stage 4: going on from an earlier solution: whether it fits, and which outputs it already has."""
 
 from dataclasses import replace
 from typing import Any
@@ -46,7 +46,7 @@ def check_fit(
     restart, (blocks, nodes, modes, _) = restart_of(earlier), method.size(inputs)
     fields = [name for name in earlier._fields if name in signature.fields or "peak_" not in name]
     shape = earlier._fields[fields[0]].shape[earlier.times.ndim :]
-    as_values = scheme.keeps_values(signature.kind) and isinstance(method, Galerkin)
+    as_values = scheme.stores_nodal_values(signature.kind) and isinstance(method, Galerkin)
     least = min(tuple(map(len, lines)) for lines in earlier._places.lines.values())
     for subject, then, now in (
         ("the fields", sorted(fields), sorted(signature.fields)),

@@ -1,4 +1,4 @@
-"""From the nodes to a `Solution`."""
+"""Stage 5: from the nodes to a `Solution`."""
 
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ from .._mesh.places import Places
 from .._methods.base import AbstractMethod
 from .._problem.model import build
 from .._results.solution import Solution
-from .._schemes.base import AbstractScheme
+from .._schemes.base import AbstractScheme, Stepper
 from .._schemes.system import System
 from .._support.devices import Placement
 from .._support.fields import Fields
@@ -59,8 +59,8 @@ def run_nodes(
 ) -> Solution:
     ensemble, scheme, recording = setup.ensemble, plan.scheme, plan.recording
     problem = build(setup.model, ensemble.nodes.first())
-    if scheme.keeps_values(type(problem.equation)):
-        ensemble = ensemble.keeping_values()
+    if scheme.stores_nodal_values(type(problem.equation)):
+        ensemble = ensemble.storing_nodal_values()
         setup = setup._replace(ensemble=ensemble, dense=None)
     marched = (
         setup._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else setup
@@ -131,7 +131,7 @@ def _run_batch(
     system = System(
         setup.model, ensemble.inputs, ensemble.space(blocks), grid, setup.nonconvex, plan.placement
     )
-    outputs, stepper = Outputs(system, recorder), plan.scheme.stepper(system)
+    outputs, stepper = Outputs(system, recorder), Stepper(plan.scheme, system)
     names, peaks = system.any_problem().equation.state_names(len(grid.lines)), {}
     if earlier is None:
         dense = system if setup.dense is None else system.on(setup.dense.space(blocks))

@@ -1,4 +1,4 @@
-"""Turning a run's status into an exception or a warning."""
+"""Stage 6: turning a run's status into an exception or a warning."""
 
 import traceback
 import warnings

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import equinox.internal as eqxi
 import jax
@@ -17,6 +17,7 @@ from .._support.fields import Fields
 from .._support.numerics import divide, larger
 from .progress import show_progress
 from .status import Code, Status
+from .step import Limited, Step, Stepped
 
 Autodiff: TypeAlias = Literal["reverse", "forward"]
 
@@ -24,50 +25,18 @@ Autodiff: TypeAlias = Literal["reverse", "forward"]
 _FEWEST_CHECKPOINTS, _MOST_CHECKPOINTS, _CHECKPOINT_BYTES = 16, 512, 2**26
 
 
-class Survey(NamedTuple):
-    """What a scheme makes of a state before it steps, or before the state is output."""
+class AbstractStepper(Protocol):
+    """A scheme on its problem, as in `AbstractScheme`."""
 
-    state: Fields
-    # The same state at the nodes, admissible at each.
-    values: Fields
-    # The fastest signal in cells per unit time; infinite where the scheme cannot go on.
-    rate: Float[Array, "..."]
-    limited: Int[Array, "*element"] | int = 0
-    inadmissible: Int[Array, "*element"] | int = 0
-    # Whatever else the scheme wants to keep for its step.
-    work: Any = None
-    # The fastest wave over the speed that the user fixed as a bound on it.
-    overspeed: Float[Array, "*element"] | float = 0.0
-    # In each cell, how fast the waves are, if `rate` is one number for the whole grid.
-    local_rate: Float[Array, "..."] | None = None
+    @property
+    def fewest_steps(self) -> int:
+        """Unless dt is fixed, no step is longer than the next output time over this."""
+        ...
 
-
-class Step(NamedTuple):
-    time: Float[Array, ""]
-    dt: Float[Array, ""]
-    number: Int[Array, ""]
-
-
-class Stepped(NamedTuple):
-    """The next state, and more of what `Survey` counts."""
-
-    state: Fields
-    limited: Int[Array, "*element"] | int = 0
-    inadmissible: Int[Array, "*element"] | int = 0
-
-
-class Stepper(NamedTuple):
-    """A scheme, bound to its problem."""
-
-    # Of a state at a time.
-    survey: Callable[[Fields, Array], Survey]
-    advance: Callable[[Survey, Step], Stepped]
-    # Unless dt is fixed, no step is longer than the next output time over this, however slow
-    # the waves are.
-    fewest_steps: int = 0
-    # From a stored state to the form that the other two take, and back. `survey` gives it stored.
-    enter: Callable[[Fields], Fields] = lambda state: state
-    leave: Callable[[Fields], Fields] = lambda state: state
+    def limit_and_bound(self, working: Fields, time: Array) -> Limited: ...
+    def advance(self, current: Limited, step: Step) -> Stepped: ...
+    def to_working(self, state: Fields) -> Fields: ...
+    def to_stored(self, working: Fields) -> Fields: ...
 
 
 class StepControl(NamedTuple):
@@ -92,11 +61,11 @@ class Batch(NamedTuple):
 class Observer(NamedTuple):
     """What is taken of a run."""
 
-    # At each output time, from the survey and the record.
-    output: Callable[[Survey, Any], Any]
-    # A record, which follows every step with its survey and time. By default there is none.
-    start: Callable[[Survey, Array], Any] | None = None
-    update: Callable[[Any, Survey, Array], Any] = lambda record, survey, time: None
+    # At each output time, from the state and the record.
+    output: Callable[[Limited, Any], Any]
+    # A record, which follows every step with its state and time. By default there is none.
+    start: Callable[[Limited, Array], Any] | None = None
+    update: Callable[[Any, Limited, Array], Any] = lambda record, current, time: None
 
 
 class Checkpoint(NamedTuple):
@@ -119,7 +88,7 @@ class _Run(NamedTuple):
 
 
 def march(
-    stepper: Stepper,
+    stepper: AbstractStepper,
     control: StepControl,
     batch: Batch,
     begin: Checkpoint,
@@ -132,27 +101,33 @@ def march(
 
     An invalid run takes no step.
     """
-    none, zero, state = jnp.zeros((), int), jnp.zeros((), times.dtype), stepper.enter(begin.state)
-    record = observer.start and observer.start(stepper.survey(state, begin.time), begin.time)
+    none, zero, state = (
+        jnp.zeros((), int),
+        jnp.zeros((), times.dtype),
+        stepper.to_working(begin.state),
+    )
+    record = observer.start and observer.start(
+        stepper.limit_and_bound(state, begin.time), begin.time
+    )
     state_bytes = sum(each.nbytes for each in jax.tree.leaves((state, record)))
     checkpoints = min(_MOST_CHECKPOINTS // len(times), _CHECKPOINT_BYTES // state_bytes)
 
     def step_towards(target: Array, run: _Run) -> _Run:
-        survey = stepper.survey(run.state, run.time)
-        rate = jnp.max(survey.rate)
+        current = stepper.limit_and_bound(run.state, run.time)
+        rate = jnp.max(current.rate)
         if stepper.fewest_steps and control.dt is None:
             rate = larger(rate, control.cfl * divide(stepper.fewest_steps, target, otherwise=0))
         dt, lands, stable = _next_step(control, rate, target - run.time)
-        state, limited, inadmissible = stepper.advance(survey, Step(run.time, dt, run.steps))
+        state, limited, inadmissible = stepper.advance(current, Step(run.time, dt, run.steps))
         time = jnp.where(lands, target, run.time + dt)
         stepped = _Run(
             state,
-            observer.update(run.record, survey, run.time),
+            observer.update(run.record, current, run.time),
             time,
             run.steps + 1,
-            run.limited + jnp.sum(survey.limited + limited),
-            run.inadmissible + jnp.sum(survey.inadmissible + inadmissible),
-            larger(run.overspeed, lax.stop_gradient(jnp.max(survey.overspeed))),
+            run.limited + jnp.sum(current.limited + limited),
+            run.inadmissible + jnp.sum(current.inadmissible + inadmissible),
+            larger(run.overspeed, lax.stop_gradient(jnp.max(current.overspeed))),
             run.halted,
         )
         # A halted run keeps the state that halted it, for the diagnosis.
@@ -181,13 +156,13 @@ def march(
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )
-        survey = stepper.survey(run.state, run.time)
-        run = run._replace(record=observer.update(run.record, survey, run.time))
-        status = _diagnose(run, survey, valid, target, centres)
+        current = stepper.limit_and_bound(run.state, run.time)
+        run = run._replace(record=observer.update(run.record, current, run.time))
+        status = _diagnose(run, current, valid, target, centres)
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok, 1, jnp.nan)
         return run, (
-            jax.tree.map(lambda field: poison * field, observer.output(survey, run.record)),
+            jax.tree.map(lambda field: poison * field, observer.output(current, run.record)),
             status,
         )
 
@@ -198,7 +173,7 @@ def march(
     reverse = control.autodiff == "reverse"
     run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
     end, counts = (
-        Checkpoint(stepper.leave(run.state), run.time, run.steps),
+        Checkpoint(stepper.to_stored(run.state), run.time, run.steps),
         jnp.array([run.limited, run.inadmissible]),
     )
     return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
@@ -215,10 +190,10 @@ def _next_step(control: StepControl, rate: Array, remaining: Array) -> tuple[Arr
 
 
 def _diagnose(
-    run: _Run, survey: Survey, valid: Array, target: Array, centres: tuple[Array, ...]
+    run: _Run, current: Limited, valid: Array, target: Array, centres: tuple[Array, ...]
 ) -> Status:
     points = jnp.stack([each.ravel() for each in jnp.broadcast_arrays(*centres)], axis=-1)
-    rate, local_rate, points = lax.stop_gradient((survey.rate, survey.local_rate, points))
+    rate, local_rate, points = lax.stop_gradient((current.rate, current.local_rate, points))
     by_cell = (rate if local_rate is None else local_rate).reshape(-1, len(points)).max(axis=0)
     failures = {
         Code.INVALID_INPUT: ~valid,
@@ -232,7 +207,7 @@ def _diagnose(
         1 / rate.max(),
         lax.stop_gradient(run.time),
         points[jnp.argmax(by_cell)].squeeze(),
-        run.limited + jnp.sum(survey.limited),
-        run.inadmissible + jnp.sum(survey.inadmissible),
+        run.limited + jnp.sum(current.limited),
+        run.inadmissible + jnp.sum(current.inadmissible),
         run.overspeed,
     )

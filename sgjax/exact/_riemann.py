@@ -116,9 +116,9 @@ class Tube(NamedTuple):
     right: Fields
 
     def primitive(self, x: Values, time: Number) -> Fields:
-        parity = Fields(*self.equation.parity)
-        left = Gas(self.equation.gamma, *self.equation.to_primitive(self.left))
-        mirrored = Gas(self.equation.gamma, *self.equation.to_primitive(parity * self.right))
+        parity = Fields(*self.equation.law().parity)
+        left = Gas(self.equation.gamma, *self.equation.law().to_primitive(self.left))
+        mirrored = Gas(self.equation.gamma, *self.equation.law().to_primitive(parity * self.right))
         log_pressure = _log_star_pressure(left, mirrored)
         contact = (left.behind_wave(log_pressure)[1] - mirrored.behind_wave(log_pressure)[1]) / 2
         distance = x - self.interface
@@ -129,7 +129,10 @@ class Tube(NamedTuple):
     def averages(self, faces: Float[Array, " face"], time: Number) -> Fields:
         """Conserved cell averages. For a self-similar U, x U - t F is an antiderivative."""
         primitive = self.primitive(faces, time)
-        state, flux = self.equation.to_conserved(primitive), self.equation.flux(primitive)
+        state, flux = (
+            self.equation.law().to_conserved(primitive),
+            self.equation.law().flux(primitive),
+        )
         # Summed by parts, a uniform region gives its state without cancellation.
         jumps = (faces[1:] - self.interface) * state.map(jnp.diff) - time * flux.map(jnp.diff)
         return state[..., :-1] + jumps / jnp.diff(faces)
@@ -182,4 +185,4 @@ def riemann(problem: Problem, x: ArrayLike, time: Number) -> dict[str, Array]:
 
 @jax.jit
 def _point_values(tube: Tube, x: Values, time: Number) -> dict[str, Array]:
-    return tube.fields(tube.equation.to_conserved(tube.primitive(x, time)))
+    return tube.fields(tube.equation.law().to_conserved(tube.primitive(x, time)))

@@ -99,7 +99,7 @@ def test_autodiff_speeds_bound_the_eigenvalues(eigenvalues, n):
     vectors = np.eye(n) + 0.2 * np.random.default_rng(n).normal(size=(n, n))
     matrix = vectors @ np.diag(eigenvalues[:n]) @ np.linalg.inv(vectors)
     law = sg.ConservationLaw(lambda u, x: matrix @ u, fields=list("abcd"[:n])).law()
-    slowest, fastest = law.speeds(Fields(*jnp.ones(n)))
+    slowest, fastest = law.waves.speeds(Fields(*jnp.ones(n)))
     low, high = min(eigenvalues[:n]), max(eigenvalues[:n])
     assert slowest - 1e-7 <= low <= high <= fastest + 1e-7
     assert fastest - slowest <= (n - 1) ** 0.5 * (high - low) + 1e-7

@@ -12,7 +12,6 @@ import scipy.stats
 import xarray
 
 import sgjax as sg
-from sgjax._files.record import KINDS, fields_of
 from tests.helpers import surrogate
 
 FORMAT_1 = Path(__file__).with_name("format-1.nc")
@@ -43,16 +42,6 @@ def test_a_file_of_format_1_gives_every_statistic(solution):
     later = sg.solve(ramp, inputs, [0.2, 0.4], cells=4, start=solution, peaks="u")
     assert later.steps > solution.steps
     np.testing.assert_allclose(later.variance("peak_u"), 1 / 3)
-
-
-def test_the_record_has_the_kinds_and_fields_of_format_1():
-    found = [f"{name}: {' '.join(fields_of(kind))}" for name, kind in sorted(KINDS.items())]
-    assert found == FORMAT_1.with_suffix(".txt").read_text().splitlines()
-    # Whatever a user can put in a solution is among them.
-    bases = ("AbstractInput", "AbstractMethod", "AbstractScheme")
-    public = [getattr(sg, name) for name in sg.__all__]
-    stored = [k for k in public if any(b.__name__ in bases for b in getattr(k, "__mro__", ()))]
-    assert set(stored) <= set(KINDS.values())
 
 
 def total(**values):
@@ -142,8 +131,8 @@ def edited(path, change):
         ),
         (lambda p: xarray.Dataset({"u": 1}).to_netcdf(p, engine="scipy"), "not written by sgjax"),
         (
-            lambda p: edited(p, lambda f: f.attrs.create("sgjax_format", 2)),
-            "format 2, from a newer",
+            lambda p: edited(p, lambda f: f.attrs.create("sgjax_format", 3)),
+            "format 3, from a newer",
         ),
         (lambda p: edited(p, lambda f: f.attrs.create("record", "{}")), "record has changed"),
         (

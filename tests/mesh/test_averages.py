@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from sgjax._mesh.averages import initial_averages
 from sgjax._mesh.grid import Grid
+from sgjax._mesh.layout import initial_state
 from tests.helpers import gas
 
 
 def averages(initial):
     problem = sg.Problem(sg.Euler(1.5), (0.0, 1.0), initial)
-    return jnp.array(list(initial_averages(problem, Grid.on([(0.0, 1.0)], [10]))[0]))
+    return jnp.array(list(initial_state(problem, Grid.on([(0.0, 1.0)], [10]))[0]))
 
 
 def test_a_cut_cell_averages_the_conserved_variables():

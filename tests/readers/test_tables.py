@@ -99,7 +99,7 @@ def test_a_workbook_serves_samples_measurements_and_a_bed(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "survey.xlsx"
     book.active.append(["Notes only"])
     sheet = book.create_sheet("Bed")
-    for row in (["Survey"], [], ["X (m)", "Height"], [0, "-0,25"], [12.5, 0.4], [], [1250, 1e-3]):
+    for row in (["Limited"], [], ["X (m)", "Height"], [0, "-0,25"], [12.5, 0.4], [], [1250, 1e-3]):
         sheet.append(row)
     book.save(path)
     bed = sg.ShallowWater(bed=sg.read_columns(path, "x", "height")).bed

@@ -12,9 +12,10 @@ from ..._geometry.boundaries import Ends, Wall
 from ..._support.checks import Condition, Number, check_signature, takes
 from ..._support.fields import Fields
 from ..._support.tracing import dependencies
-from ..base import AbstractConservation
-from ..states import Site, read_conserved
-from .law import PointwiseLaw
+from ..base import AbstractConservation, maximum_principle
+from ..states import Found, Site, read_conserved
+from .functions import UserFunctions
+from .law import UserLaw
 
 _SIGNATURES = {
     "flux": ("u", "x"),
@@ -91,17 +92,17 @@ class ConservationLaw(AbstractConservation):
     def conserved(self) -> tuple[str, ...]:
         return self.fields
 
-    def law(self, axis: int = 0, across: Sequence[Number] = ()) -> PointwiseLaw:
-        functions = dict.fromkeys(_SIGNATURES) | {
+    def law(self, axis: int = 0, across: Sequence[Number] = ()) -> UserLaw:
+        functions = {
             name: _along(name, function, axis, across) if across and name != "margins" else function
             for name, function in self._functions().items()
         }
-        parity = self._parities(axis + 1)[axis]
-        return PointwiseLaw(functions=functions, names=self.fields, parity=parity)
+        return UserLaw(UserFunctions(functions, self.fields), self._parities(axis + 1)[axis])
 
-    def read_state(self, given: Any, site: Site) -> tuple[Fields, list[Condition]]:
+    def read_state(self, given: Any, site: Site) -> Found:
         state, conditions = read_conserved(given, self.fields, site)
-        for k, margin in enumerate(self.law().margins(state)):
+        admissible = self.law().admissible
+        for k, margin in enumerate(admissible.margins(state) if admissible else ()):
             subject = f"Entry {k} of the {site.owner} state's margins"
             conditions.append(Condition(subject, "zero or more", margin, margin >= 0))
         return state, conditions
@@ -118,7 +119,8 @@ class ConservationLaw(AbstractConservation):
 
         def call_each(u: Array) -> tuple:
             state, law = Fields(*u), self.law(0, [u[0]] * (len(ends) - 1))
-            return law.sides(state, state), law.riemann_flux(state, state), law.source(state, u[0])
+            source = law.source and law.source.rate(state, u[0])
+            return law.waves.sides(state, state), law.waves.riemann_flux(state, state), source
 
         try:
             jax.eval_shape(
@@ -131,18 +133,17 @@ class ConservationLaw(AbstractConservation):
                 f"{form}. Name a system's in fields=."
             ) from error
 
-    def has_source_term(self) -> bool:
+    def is_forced(self) -> bool:
         return self.source is not None
 
-    def keeps_its_range(self, axes: int) -> bool:
-        if len(self.fields) > 1 or self.source is not None:
-            return False
-
+    def bounds(self, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Array]:
         def fluxes(at: dict[str, Array]) -> list[Fields]:
-            laws = (self.law(axis, [at["x"]] * (axes - 1)) for axis in range(axes))
-            return [law.functions["flux"](jnp.ones(()), at["x"]) for law in laws]
+            laws = (self.law(axis, [at["x"]] * (len(ends) - 1)) for axis in range(len(ends)))
+            return [law.at(at["x"], 0).flux(Fields(jnp.ones(()))) for law in laws]
 
-        return not dependencies(fluxes, {"x": jnp.ones(())})
+        if len(self.fields) > 1 or self.is_forced() or dependencies(fluxes, {"x": jnp.ones(())}):
+            return {}
+        return maximum_principle(self.conserved[0], initial, ends)
 
     def _functions(self) -> dict[str, Any]:
         functions = {name: getattr(self, name) for name in _SIGNATURES}
@@ -168,7 +169,7 @@ def _along(
         result = function(*arguments[:place], *point, *arguments[place + 1 :])
         if name == "source":
             # The sweep along each axis takes its share.
-            return jax.tree.map(lambda each: each / 2, result)
+            return jax.tree.map(lambda each: each / (len(across) + 1), result)
         count = len(result) if isinstance(result, list | tuple) or jnp.ndim(result) else 1
         if name == "speed" and not isinstance(result, list | tuple) and jnp.ndim(result) == 0:
             return result

@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from ..._support.checks import Number
 from ..._support.fields import Fields, Values
@@ -22,7 +22,9 @@ from ..._support.numerics import (
     round_off,
     smaller,
 )
-from ..base import AbstractLaw, Face, Speeds, central_upwind_flux
+from ..laws import AbstractLaw, AbstractSource, AbstractWaves, Face, Speeds, central_upwind_flux
+from .functions import UserFunctions
+from .margins import Margins
 
 # Into how many parts the way between two states is cut, to find the fastest wave of a flux that is
 # not convex: for a scalar, and for a system.
@@ -32,66 +34,63 @@ _LARGE = 0.01
 _CONVEXITY_SAMPLES = 65
 # A system's convexity is unknown, so its slopes stay moderate.
 _SYSTEM_THETA = 1.3
-# An edge keeps this share of its cell's margins.
-_EDGE_FLOOR = 0.1
 
 
 @final
-class PointwiseLaw(AbstractLaw):
-    functions: dict[str, Any]
-    names: tuple[str, ...] = eqx.field(static=True)
+class UserLaw(AbstractLaw):
+    user: UserFunctions
     parity: tuple[int, ...] = eqx.field(static=True)
     x: Values | float = 0.0
     spacing: Number = 0.0
 
     @property
-    def has_source(self) -> bool:
-        return self.functions["source"] is not None
+    def waves(self) -> "UserWaves":
+        return UserWaves(self)
 
     @property
-    def is_constrained(self) -> bool:
-        return self.functions["margins"] is not None
+    def admissible(self) -> Margins | None:
+        return Margins(self.user) if "margins" in self.user else None
 
-    def at(self, x: Values, spacing: Number) -> "PointwiseLaw":
+    @property
+    def source(self) -> "UserSource | None":
+        return UserSource(self.user, self.x) if "source" in self.user else None
+
+    def at(self, x: Values, spacing: Number) -> "UserLaw":
         return replace(self, x=x, spacing=spacing)
 
     def flux(self, primitive: Fields) -> Fields:
-        return self._by_field("flux", primitive, self.x)
+        return self.user.by_field("flux", primitive, self.x)
 
-    def source(self, primitive: Fields, time: Float[Array, ""]) -> Fields:
-        return (
-            self._by_field("source", primitive, self.x, time) if self.has_source else 0 * primitive
-        )
 
-    def stiffness(self, primitive: Fields, time: Float[Array, ""]) -> Values:
-        mean, spread, _ = _eigenvalue_range(lambda u: self.source(u, time), primitive)
-        return abs(mean) + spread
-
-    def transport(self, primitive: Fields, slope: Fields) -> Fields:
-        x = jnp.asarray(self.x)
-        flux = functools.partial(self._by_field, "flux")
-        return jax.jvp(flux, (primitive, x), (slope, jnp.full_like(x, self.spacing)))[1]
-
-    def riemann_flux(self, left: Fields, right: Fields) -> Fields:
-        if self.functions["riemann_flux"] is None:
-            return central_upwind_flux(*self.sides(left, right))
-        return self._by_field("riemann_flux", left, right, self.x)
+@final
+class UserWaves(AbstractWaves):
+    law: UserLaw
 
     def speeds(self, primitive: Fields) -> Speeds:
-        if self.functions["speed"] is None:
-            mean, spread, _ = _eigenvalue_range(self.flux, primitive)
+        if "speed" not in self.law.user:
+            mean, spread, _ = _eigenvalue_range(self.law.flux, primitive)
             return Speeds(mean - spread, mean + spread)
-        given = self._call("speed", primitive, self.x)
+        given = self.law.user.call("speed", primitive, self.law.x)
         if len(given) == 1:
             return Speeds(-abs(given[0]), abs(given[0]))
         return Speeds(functools.reduce(smaller, given), functools.reduce(larger, given))
+
+    def quasilinear_rate(self, primitive: Fields, slope: Fields) -> Fields:
+        x = jnp.asarray(self.law.x)
+        flux = functools.partial(self.law.user.by_field, "flux")
+        return jax.jvp(flux, (primitive, x), (slope, jnp.full_like(x, self.law.spacing)))[1]
+
+    def riemann_flux(self, left: Fields, right: Fields) -> Fields:
+        if "riemann_flux" not in self.law.user:
+            return central_upwind_flux(*self.sides(left, right))
+        return self.law.user.by_field("riemann_flux", left, right, self.law.x)
 
     def sides(self, left: Fields, right: Fields) -> tuple[Face, Face]:
         """Where the flux is not convex, a wave between two states can outrun both."""
         parts = _SCALAR_PARTS if len(left) == 1 else _SYSTEM_PARTS
         between = (left + (right - left) * (k / parts) for k in range(1, parts))
         slow, fast = zip(*map(self.speeds, (left, *between, right)), strict=True)
-        fluxes = self.flux(left), self.flux(right)
+        fluxes = self.law.flux(left), self.law.flux(right)
         if len(left) == 1:
             # A steep part too narrow for the samples still shows in the speed of a shock.
             # Only a large jump counts, because a small one's quotient may be all round-off.
@@ -104,95 +103,47 @@ class PointwiseLaw(AbstractLaw):
         speeds = functools.reduce(jnp.minimum, slow), functools.reduce(jnp.maximum, fast)
         return Face(left, fluxes[0], *speeds), Face(right, fluxes[1], *speeds)
 
-    def signal_speed(self, cells: Fields, faces: Values) -> Values:
-        side, _ = self.at(faces, self.spacing).sides(cells[..., :-1], cells[..., 1:])
+    def max_speed(self, cells: Fields, faces: Values) -> Values:
+        side, _ = self.law.at(faces, self.law.spacing).waves.sides(cells[..., :-1], cells[..., 1:])
         by_face, inner = jnp.maximum(side.fastest, -side.slowest), cells[..., 1:-1]
-        usable = self.admits(inner) & jnp.isfinite(sum(self.flux(inner)))
-        if len(cells) > 1 and self.functions["speed"] is None:
-            usable &= _eigenvalue_range(self.flux, inner)[2]
+        usable = self.law.admits(inner) & jnp.isfinite(sum(self.law.flux(inner)))
+        if len(cells) > 1 and "speed" not in self.law.user:
+            usable &= _eigenvalue_range(self.law.flux, inner)[2]
         return jnp.where(usable, jnp.maximum(by_face[..., :-1], by_face[..., 1:]), jnp.inf)
 
     def has_inflection(self, cells: Fields) -> Bool[Array, ""] | None:
         if len(cells) > 1:
             return None
-        x = jnp.ravel(jnp.asarray(self.x))
-        law = self.at(x[:: max(len(x) // 8, 1), None], self.spacing)
+        x = jnp.ravel(jnp.asarray(self.law.x))
+        law = self.law.at(x[:: max(len(x) // 8, 1), None], self.law.spacing)
         u = lax.stop_gradient(jnp.linspace(cells[0].min(), cells[0].max(), _CONVEXITY_SAMPLES))
         return rises_and_falls(_eigenvalue_range(law.flux, Fields(u))[0], axis=1)
 
-    def steepness(self, cells: Fields, theta: float) -> Values | float:
+    def limiter_theta(self, cells: Fields, theta: float) -> Values | float:
         # At an inflection, steep slopes converge to a wrong solution (Kurganov, Petrova and Popov).
         bends = self.has_inflection(cells)
         return min(theta, _SYSTEM_THETA) if bends is None else jnp.where(bends, 1.0, theta)
 
-    def margins(self, state: Fields) -> tuple[Values, ...]:
-        return self._call("margins", state) if self.is_constrained else ()
 
-    def admits(self, state: Fields) -> Bool[Array, "*grid"]:
-        within = (margin + _slack(margin) >= 0 for margin in self.margins(state))
-        return functools.reduce(jnp.logical_and, within, jnp.isfinite(sum(state)))
+@final
+class UserSource(AbstractSource):
+    user: UserFunctions
+    x: Values | float
 
-    def overshoot(self, state: Fields, change: Fields) -> Values:
-        """A concave margin lies above its chord (Zhang and Shu). Each cuts the change in turn."""
-        state, factor = state.map(jnp.broadcast_to, change[0].shape), jnp.ones_like(change[0])
-        worst = jnp.zeros_like(factor)
-        for k, margin in enumerate(self.margins(state)):
-            fall = margin - self.margins(state + change / factor)[k]
-            own = divide(fall, larger(margin, 0) + _slack(margin), otherwise=0)
-            worst = larger(worst, factor * own)
-            # The next margin may be undefined on this one's edge, so stop just short of it.
-            factor = larger(worst * 1.0001, 1)
-        return worst
+    def rate(self, state: Fields, time: Array) -> Fields:
+        return self.user.by_field("source", state, self.x, time)
 
-    def admissible_edge(self, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
-        if not self.is_constrained:
-            return edge
-        return cell + (edge - cell) / larger(
-            self.overshoot(cell, edge - cell) / (1 - _EDGE_FLOOR), 1
-        )
+    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
+        return primitive + dt * self.rate(start, time)
 
-    def _by_field(self, name: str, *arguments: Any) -> Fields:
-        return Fields(*self._call(name, *arguments, entries=len(self.names)))
+    def balance(
+        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
+    ) -> tuple[Fields, Fields, Fields]:
+        return left, right, self.rate(cells, time)
 
-    def _call(self, name: str, *arguments: Any, entries: int | None = None) -> tuple[Values, ...]:
-        """Each entry of one of the user's functions, at every point."""
-
-        def at_point(*arguments: Any) -> tuple[Array, ...]:
-            given = (_vector(each) if isinstance(each, Fields) else each for each in arguments)
-            return self._read(name, self.functions[name](*given), entries)
-
-        leaves, structure = jax.tree.flatten(arguments)
-        leaves = jnp.broadcast_arrays(*(jnp.asarray(leaf, float) for leaf in leaves))
-        for _ in range(leaves[0].ndim):
-            at_point = jax.vmap(at_point)
-        return at_point(*structure.unflatten(leaves))
-
-    def _read(self, name: str, result: Any, entries: int | None) -> tuple[Array, ...]:
-        try:
-            parts = result if isinstance(result, list | tuple) else jnp.atleast_1d(result)
-            parts = tuple(jnp.asarray(part).astype(float) for part in parts)
-            shape = (len(parts), *max((part.shape for part in parts), default=()))
-            found = "one number" if shape == (1,) else f"shape {shape}"
-        except (TypeError, ValueError):
-            parts, shape, found = (), (0,), f"a {type(result).__name__}"
-        if shape == (entries or max(len(parts), 1),):
-            return parts
-        if entries is None:
-            wanted = "a number or a flat list of them"
-        elif entries == 1:
-            wanted = f"one number, for the field {self.names[0]!r} (name a system's in fields=)"
-        else:
-            wanted = f"a list or an array of {entries} numbers, in the order of {self.names}"
-        raise ValueError(f"{name} must return {wanted}, but returned {found}.")
-
-
-def _vector(state: Fields) -> Array:
-    return state[0] if len(state) == 1 else jnp.stack(list(state))
-
-
-def _slack(margin: Values) -> Float[Array, ""]:
-    """A state on the set's edge, such as a dry bed, may lie outside it by round-off."""
-    return lax.stop_gradient(round_off(jnp.max(jnp.where(jnp.isfinite(margin), abs(margin), 0))))
+    def stiffness(self, primitive: Fields, time: Array) -> Values:
+        mean, spread, _ = _eigenvalue_range(lambda u: self.rate(u, time), primitive)
+        return abs(mean) + spread
 
 
 def _eigenvalue_range(

@@ -1,17 +1,22 @@
 """The shallow water equations as a user writes them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
 
+from ..._geometry.boundaries import Ends
 from ..._geometry.measured import Measured
+from ..._geometry.piecewise import check_coordinates
 from ..._support.checks import Condition, Number, above, as_number, enforce, finite, not_negative
 from ..._support.fields import Fields, Values
 from ..._support.numerics import larger
 from ..base import AbstractConservation
-from ..states import Site, components, read_groups, swap_components
-from .law import ShallowLaw, per_depth
+from ..states import Found, Site, components, read_groups, swap_components
+from .films import per_depth
+from .law import ShallowLaw
 
 
 @final
@@ -40,7 +45,6 @@ class ShallowWater(AbstractConservation):
     conserved: ClassVar[tuple[str, ...]] = ("depth", "discharge", "bed")
     positive_fields: ClassVar[tuple[str, ...]] = ()
     axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
-    dries: ClassVar[bool] = True
 
     def __init__(self, gravity: Number = 9.81, bed: Any = 0.0, manning: Number = 0.0) -> None:
         self.gravity, self.manning = as_number(gravity, "gravity"), as_number(manning, "manning")
@@ -53,8 +57,19 @@ class ShallowWater(AbstractConservation):
         own = [above("gravity", self.gravity, 0), *not_negative("manning", self.manning)]
         return own + (self.bed.conditions() if isinstance(self.bed, Measured) else [])
 
-    def underlying_bed(self) -> Any:
-        return self.bed
+    def check(self, ends: tuple[Ends, ...]) -> None:
+        check_coordinates(self.bed, "the bed", self.axis_names[: len(ends)])
+
+    def bounds(self, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Array]:
+        return {"depth": jnp.array([0, jnp.inf])}
+
+    def initial_state(self, initial: Any, site: Site, on_grid: Callable[..., Found]) -> Found:
+        # A level surface stays level only if each cell's bed has one height, up to the shore.
+        (bed,), conditions = on_grid(self.bed, _read_bed, midpoint=True)
+        state, demands = on_grid(
+            initial, lambda given, bed: self.read_state(given, site, bed), bed, midpoint=True
+        )
+        return state, conditions + demands
 
     def law(self, axis: int = 0, across: Sequence[Number] = ()) -> ShallowLaw:
         return ShallowLaw(self.gravity, self.manning)
@@ -63,7 +78,7 @@ class ShallowWater(AbstractConservation):
         first, *others = components("discharge", axes)
         return ("depth", first, "bed", *others)
 
-    def turned(self, state: Fields, axis: int) -> Fields:
+    def rotate(self, state: Fields, axis: int) -> Fields:
         return swap_components(state, axis)
 
     def derived(self, state: Fields) -> dict[str, Values]:
@@ -71,15 +86,13 @@ class ShallowWater(AbstractConservation):
         names = components("velocity", 1 + len(others))
         return dict(zip(names, (velocity, *others), strict=True)) | {"surface": surface}
 
-    def read_state(self, given: Any, site: Site) -> tuple[Fields, list[Condition]]:
+    def read_state(self, given: Any, site: Site, bed: Number = 0.0) -> Found:
         fields, conditions = _read_fields(given, site, required=1)
-        depth = _depth(fields, site.bed)
+        depth = _depth(fields, bed)
         first, *others = (_discharge(fields, depth, site.axes, k) for k in range(site.axes))
-        return Fields(depth, first, site.bed, *others).map(jnp.asarray), conditions
+        return Fields(depth, first, bed, *others).map(jnp.asarray), conditions
 
-    def read_inflow(
-        self, given: Any, site: Site, axis: int, outward: int, inside: Fields
-    ) -> tuple[Fields, list[Condition]]:
+    def read_inflow(self, given: Any, site: Site, axis: int, outward: int, inside: Fields) -> Found:
         """Of the level and the flow across the end, the water inside supplies what is not given."""
         fields, conditions = _read_fields(given, site, required=0)
         law, (depth, velocity, surface, *_), bed = self.law(), inside, inside[2] - inside[0]
@@ -91,7 +104,7 @@ class ShallowWater(AbstractConservation):
                 f"An Inflow of ShallowWater needs the {components('discharge', site.axes)[axis]} "
                 f"through it, or the depth or the surface, or both, but has {list(fields)}."
             )
-        elif (discharge := self.imposed_flux(given, site.axes, axis)) is not None:
+        elif (discharge := imposed_discharge(given, site.axes, axis)) is not None:
             # Onto a dry bed, water enters at its critical depth.
             depth = larger(depth, law.critical_depth(larger(-outward * discharge, 0)))
         flows = [
@@ -106,11 +119,6 @@ class ShallowWater(AbstractConservation):
             velocity = outward * larger(leaving, -celerity)
         surface += depth - inside[0]
         return Fields(depth, velocity, surface, *flows[:axis], *flows[axis + 1 :]), conditions
-
-    def imposed_flux(self, given: Any, axes: int, axis: int) -> Values | None:
-        name = components("discharge", axes)[axis]
-        alone = name in given and "depth" not in given and "surface" not in given
-        return jnp.asarray(given[name], float) if alone else None
 
 
 _FLOWS = ("velocity", "discharge")
@@ -141,3 +149,20 @@ def _discharge(fields: dict[str, Number], depth: Values, axes: int, axis: int) -
     if discharge in fields:
         return jnp.where(depth > 0, fields[discharge], 0)
     return depth * fields.get(velocity, 0)
+
+
+def imposed_discharge(given: Any, axes: int, axis: int) -> Values | None:
+    """That through an `Inflow` with these data, if they fix it and leave the level free."""
+    name = components("discharge", axes)[axis]
+    alone = name in given and "depth" not in given and "surface" not in given
+    return jnp.asarray(given[name], float) if alone else None
+
+
+def _read_bed(given: Any) -> Found:
+    if np.ndim(given) > 0:
+        raise ValueError(
+            f"The bed is an array of shape {np.shape(given)}. Give measurements with their places, "
+            "as bed=(x, heights)."
+        )
+    height = as_number(given, "The bed")
+    return Fields(jnp.asarray(height)), [finite("The bed", height)]

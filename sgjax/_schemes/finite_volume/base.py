@@ -1,105 +1,95 @@
-"""What the unsplit schemes share: evaluate, apply a deterministic flux at each node, project."""
+"""What the finite-volume schemes share: evaluate, find the fluxes at each node, and project."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..._equations.base import AbstractLaw
+from ..._equations.base import AbstractEquation
+from ..._equations.laws import AbstractLaw
+from ..._equations.shallow_water.equation import ShallowWater
 from ..._geometry.boundaries import Inflow
-from ..._mesh.grid import Line, difference, trim
+from ..._mesh.grid import difference, trim
 from ..._support.fields import Fields, Values
-from ..._support.repair import repair_if
-from ..._time.loop import Stepped, Survey
-from ..base import MOST_GHOSTS
-from ..shallow_water.wet_dry import wet_dry_step
-from ..sweeps.admissibility import below_floor, limit_fluxes, mode_limiter
-from ..sweeps.lines import Section, Sweep
-
-# From a node's section, and its primitive state with MOST_GHOSTS ghost cells, to the flux at
-# every face and the source in every cell, if there is one.
-Rates = Callable[[Section, Fields], tuple[Fields, Fields | None]]
+from ..._time.step import Limited, Step, Stepped
+from ..base import GHOST_CELLS
+from ..shallow_water.shores import follow_polynomials
+from ..shallow_water.wet_dry import wet_dry_update
+from ..sweeps.admissibility import keep_means_admissible, limit_modes, min_speed_cap
+from ..sweeps.lines import LineProblem, LineSystem
+from ..sweeps.sweeping import AbstractSweeping
+from ..system import System
 
 
-def node_survey(sweep: Sweep, least_cap: Float[Array, ""]) -> Callable[[Fields, Array], Survey]:
-    limit_modes = mode_limiter(sweep, least_cap)
+class Update(NamedTuple):
+    """How fluxes change a state, and what keeps it admissible."""
 
-    def survey(state: Fields, time: Float[Array, ""]) -> Survey:
-        def at_node(section: Section, value: Fields) -> tuple[Fields, Values]:
-            primitive = section.padded_primitive(value, MOST_GHOSTS, time)
-            return primitive, _signal_rate(section, primitive, sweep.line, time)
-
-        state, values, limited = limit_modes(state)
-        primitive, rate = sweep.at_nodes(at_node, values)
-        return Survey(state, values, rate, limited, work=primitive)
-
-    return survey
+    limit: Callable[[LineSystem, Array, Fields], tuple[Fields, Fields, Any]]
+    # It takes fluxes and a source at the nodes, and the share of the step at which they hold.
+    apply: Callable[[LineSystem, Limited, Step, Fields, Any, float], Stepped]
+    stores_nodal_values: bool = False
 
 
-def face_rates(
-    section: Section,
-    line: Line,
-    solver: Callable[[AbstractLaw, Fields, Fields], Fields],
-    sides: tuple[Fields, Fields],
-    time: Float[Array, ""],
-) -> tuple[Fields, Fields | None]:
-    """The flux between the primitive sides of each face, and the force of a bed on each cell."""
-    law = section.law.at(line.faces, line.spacing)
-    left, right, force = law.balance(*section.with_inflow(*sides, time))
-    flux = section.with_imposed_flux(solver(law, left, right), time)
-    return flux, force and force * (1 / line.spacing)
-
-
-def conservative_step(
-    sweep: Sweep, rates: Rates, survey: Survey, time: Array, dt: Array, implicitness: float
+def conservative_update(
+    system: LineSystem, current: Limited, step: Step, flux: Fields, source: Any, centring: float
 ) -> Stepped:
-    """A forward Euler step with these rates. `implicitness` is as in `wet_dry_step`."""
-    space, (flux, source) = sweep.space, sweep.at_nodes(rates, survey.work)
-    if sweep.any_section().equation.dries:
-        step = partial(wet_dry_step, line=sweep.line, dt=dt, implicitness=implicitness)
-        before = trim(survey.work, MOST_GHOSTS - 1)
-        return Stepped(sweep.at_nodes(step, survey.state, before, flux, source))
-    start = survey.state if source is None else survey.state + dt * source.map(space.project)
-    state = start - dt / sweep.line.spacing * difference(flux.map(space.project))
-    return keep_means_admissible(sweep, survey, time, dt, start, lambda: flux, state)
+    project = system.space.project
+    start = current.state if source is None else current.state + step.dt * source.map(project)
+    state = start - step.dt / system.line.spacing * difference(flux.map(project))
+    return keep_means_admissible(system, current, step, start, lambda: flux, state)
 
 
-def keep_means_admissible(
-    sweep: Sweep,
-    survey: Survey,
-    time: Float[Array, ""],
-    dt: Float[Array, ""],
-    start: Fields,
-    flux_at_nodes: Callable[[], Fields],
-    state: Fields,
-) -> Stepped:
-    """Where a flux took `start` to an inadmissible mean `state`, take the step again, limited."""
-    space, law, ratio = sweep.space, sweep.any_section().law, dt / sweep.line.spacing
-    if not law.is_constrained:
-        return Stepped(state)
-    means = state.map(space.element_mean), survey.state.map(space.element_mean)
-
-    def repair(unlimited: tuple[Fields, Array]) -> tuple[Fields, Array]:
-        limit = partial(limit_fluxes, line=sweep.line, ratio=ratio, time=time)
-        blended, limited = sweep.at_nodes(limit, survey.state.map(space.evaluate), flux_at_nodes())
-        troubled = below_floor(law, *means).any(axis=-1, keepdims=True)
-        safe = start - ratio * difference(blended).map(space.project)
-        count = jnp.sum((troubled & limited).any(axis=0))
-        return safe.map(partial(jnp.where, troubled), unlimited[0]), count
-
-    return Stepped(*repair_if(below_floor(law, *means), repair, (state, jnp.zeros((), int))))
+def update_for(equation: type[AbstractEquation]) -> Update:
+    if issubclass(equation, ShallowWater):
+        return Update(follow_polynomials, wet_dry_update, stores_nodal_values=True)
+    return Update(limit_modes, conservative_update)
 
 
-def _signal_rate(section: Section, padded: Fields, line: Line, time: Float[Array, ""]) -> Values:
-    law = section.law.at(line.centres, line.spacing)
-    speed = law.signal_speed(trim(padded, MOST_GHOSTS - 1), line.faces)
-    for end, cell, ghosts in zip(section.ends, (0, -1), (slice(3), slice(-3, None)), strict=True):
+class AbstractFiniteVolume(AbstractSweeping):
+    def stores_nodal_values(self, equation: type[AbstractEquation]) -> bool:
+        return update_for(equation).stores_nodal_values
+
+    def prepare(self, system: System) -> Float[Array, ""]:
+        return min_speed_cap(system)
+
+    def limit_line(
+        self, system: LineSystem, prepared: Array, state: Fields, time: Array
+    ) -> Limited:
+        """Its `work` is the primitive state at each node, with GHOST_CELLS beyond each end."""
+
+        def at_node(own: LineProblem, value: Fields) -> tuple[Fields, Values]:
+            primitive = own.padded_primitive(value, GHOST_CELLS, time)
+            return primitive, _signal_rate(own, primitive, time)
+
+        state, values, limited = update_for(system.equation).limit(system, prepared, state)
+        primitive, rate = system.at_nodes(at_node, values)
+        return Limited(state, values, rate, limited, work=primitive)
+
+
+def face_states(
+    own: LineProblem, low: Fields, middle: Fields, high: Fields, time: Array
+) -> tuple[Fields, Fields, Fields | None]:
+    """The two sides of each face, and the source in each cell. The rows have one ghost cell."""
+    left, right = own.with_inflow(high[..., :-1], low[..., 1:], time)
+    if source := own.law_in_cells().source:
+        return source.balance(left, right, trim(middle, 1), time, own.line.spacing)
+    return left, right, None
+
+
+def clipped(law: AbstractLaw, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
+    return law.admissible.clip(edge, cell, neighbour) if law.admissible else edge
+
+
+def _signal_rate(own: LineProblem, padded: Fields, time: Array) -> Values:
+    law, line = own.law_in_cells(), own.line
+    speed = law.waves.max_speed(trim(padded, GHOST_CELLS - 1), line.faces)
+    for end, cell, ghosts in zip(own.ends, (0, -1), (slice(3), slice(-3, None)), strict=True):
         if isinstance(end, Inflow):
-            beyond = law.at(line.faces[cell], line.spacing)
-            entering = beyond.signal_speed(padded[..., ghosts], line.faces[cell])[0]
+            beyond = law.at(line.faces[cell], line.spacing).waves
+            entering = beyond.max_speed(padded[..., ghosts], line.faces[cell])[0]
             speed = speed.at[cell].set(jnp.maximum(speed[cell], entering))
     rate = speed * (1 / line.spacing)
-    if law.has_source:
-        rate += law.stiffness(trim(padded, MOST_GHOSTS), time)
+    stiffness = law.source.stiffness(trim(padded, GHOST_CELLS), time) if law.source else None
+    rate = rate if stiffness is None else rate + stiffness
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

@@ -1,32 +1,32 @@
 """The MUSCL-Hancock scheme."""
 
 from functools import partial
-from typing import final
+from typing import Any, final
 
 import equinox as eqx
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-from ..._equations.base import AbstractLaw
-from ..._mesh.grid import Line, pad, trim
+from ..._mesh.grid import trim
 from ..._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope, stencil
 from ..._support.checks import Number, as_flag
 from ..._support.fields import Fields
-from ..._time.loop import Step, Stepped, Stepper, Survey
+from ..._time.step import Limited, Step, Stepped
 from ..base import read_step
-from ..sweeps.admissibility import least_cap
-from ..sweeps.lines import Section, Sweep
-from ..sweeps.sweeping import AbstractSweeping
-from ..system import System
-from .base import conservative_step, face_rates, node_survey
+from ..sweeps.lines import LineProblem, LineSystem
+from .base import AbstractFiniteVolume, clipped, face_states, update_for
 
 
 @final
-class MusclHancock(AbstractSweeping):
-    """Second order in one stage, with the equation's Riemann solver: HLLC for Euler, Godunov's for
-    Burgers, HLL for shallow water, and for a `ConservationLaw` its own or else HLL.
+class MusclHancock(AbstractFiniteVolume):
+    """Van Leer and Hancock's scheme, of second order in one stage. At each node,
 
-    It reconstructs the primitive variables at each node, and keeps them admissible. Give it a
-    Courant number `cfl` (0.9 by default, at most 1) or a fixed `dt`.
+        w*  = w - dt / (2 dx) A(w) s                     s: the limited slope of the primitive w
+        F   = riemann(w* + s/2, (w* - s/2) of the next cell)
+        u  <- u - dt / dx (F[j+1/2] - F[j-1/2]) + dt source(w*)
+
+    The Riemann solver is HLLC for Euler, Godunov's for Burgers, HLL for shallow water, and for a
+    `ConservationLaw` its own or else HLL. Give a Courant number `cfl` (0.9 by default, at most 1)
+    or a fixed `dt`.
 
     In two dimensions, `symmetric=False` is as accurate and nearly twice as fast, but keeps a
     symmetry between x and y only to the grid's accuracy.
@@ -46,53 +46,34 @@ class MusclHancock(AbstractSweeping):
     def takes_both_orders(self) -> bool:
         return self.symmetric
 
-    def prepare(self, system: System) -> Float[Array, ""]:
-        return least_cap(system)
-
-    def bind_line(self, sweep: Sweep, prepared: Float[Array, ""]) -> Stepper:
-        def advance(survey: Survey, step: Step) -> Stepped:
-            rates = partial(_rates, sweep.line, step)
-            return conservative_step(sweep, rates, survey, step.time, step.dt, implicitness=0.5)
-
-        return Stepper(node_survey(sweep, prepared), advance)
+    def advance_line(
+        self, system: LineSystem, prepared: Any, current: Limited, step: Step
+    ) -> Stepped:
+        flux, source = system.at_nodes(partial(_fluxes, step), current.work)
+        return update_for(system.equation).apply(system, current, step, flux, source, 1 / 2)
 
 
-def _rates(
-    line: Line, step: Step, section: Section, padded: Fields
-) -> tuple[Fields, Fields | None]:
-    law, time = (
-        section.law.at(pad(line.centres, section.ends, 1), line.spacing),
-        step.time + step.dt / 2,
-    )
-    cells = stencil(padded, 5)
-    slope = _slopes(law, cells, law.steepness(trim(padded, 1), 2))
-    low, high, halfway = _halfway(law, cells[1:-1], slope, step, line.spacing)
-    flux, force = face_rates(
-        section, line, type(law).riemann_flux, (high[..., :-1], low[..., 1:]), time
-    )
-    return flux, force if halfway is None else trim(law.source(halfway, time), 1)
+def _fluxes(step: Step, own: LineProblem, padded: Fields) -> tuple[Fields, Fields | None]:
+    """At one node and half a step ahead, the flux at each face and the source in each cell."""
+    law, row = own.law_in_cells(ghosts=1), stencil(padded, 5)
+    (below, cells, above), theta = row[1:-1], law.waves.limiter_theta(trim(padded, 1), 2)
+    slope = settle_ties(_slopes(row, law.waves.contacts, theta), below, cells, above)
 
-
-def _slopes(law: AbstractLaw, cells: list[Fields], theta: Array | float) -> Fields:
-    slopes = (
-        sharpened_slope(*field) if k in law.contacts else minmod_slope(*field[1:-1], theta=theta)
-        for k, field in enumerate(zip(*cells, strict=True))
-    )
-    return settle_ties(Fields(*slopes), *cells[1:-1])
-
-
-def _halfway(
-    law: AbstractLaw, row: list[Fields], slope: Fields, step: Step, spacing: Number
-) -> tuple[Fields, Fields, Fields | None]:
-    """Half a step ahead, the primitive state at each cell's edges, and for a source its middle."""
-    below, cells, above = row
-    middle = cells - step.dt / spacing / 2 * law.transport(cells, slope)
-    if law.has_source:
-        middle += step.dt / 2 * law.source(cells, step.time)
-    middle = law.braked(middle, step.dt / 2)
+    middle = cells - step.dt / own.line.spacing / 2 * law.waves.quasilinear_rate(cells, slope)
+    if law.source:
+        middle = law.source.predict(middle, cells, step.time, step.dt / 2)
     # In a strong expansion the prediction can fall below zero, where no Riemann solver works.
-    return (
-        law.admissible_edge(middle - slope / 2, cells, below),
-        law.admissible_edge(middle + slope / 2, cells, above),
-        law.admissible_edge(middle, cells, cells) if law.has_source else None,
+    low = clipped(law, middle - slope / 2, cells, below)
+    high = clipped(law, middle + slope / 2, cells, above)
+    middle = clipped(law, middle, cells, cells) if law.source else middle
+
+    left, right, source = face_states(own, low, middle, high, step.time + step.dt / 2)
+    return own.law_at_faces().waves.riemann_flux(left, right), source
+
+
+def _slopes(row: list[Fields], contacts: tuple[int, ...], theta: Array | float) -> Fields:
+    slopes = (
+        sharpened_slope(*field) if k in contacts else minmod_slope(*field[1:-1], theta=theta)
+        for k, field in enumerate(zip(*row, strict=True))
     )
+    return Fields(*slopes)

@@ -16,7 +16,6 @@ from ..._problem.problem import Problem
 from ..._support.checks import Condition
 from ..._support.fields import Fields
 from ..._support.numerics import greatest, precision, rises_and_falls
-from ..base import Inspection
 from ..system import System
 
 # Into how many parts the way between two neighbours' gradients is cut.
@@ -62,13 +61,12 @@ def floors(system: System) -> Floors:
     return Floors(speeds, rates.max())
 
 
-def inspect_hamiltonian(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+def finite_hamiltonian(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
     equation, gradient = hamiltonian_of(problem), cell_gradient(state[0], grid)
     value = equation.value(gradient, grid.centres)
     remedy = "Make it defined for every gradient that u takes."
     subject, finite = "The Hamiltonian of the initial data", jnp.isfinite(value)
-    condition = Condition(subject, "finite", value, finite, grid.centres, remedy)
-    return Inspection([condition], _has_inflection(equation, *lax.stop_gradient((grid, gradient))))
+    return [Condition(subject, "finite", value, finite, grid.centres, remedy)]
 
 
 def _settled_gradient(u: Array, grid: Grid) -> Fields:
@@ -114,10 +112,12 @@ def _rate_from_rest(problem: Problem, grid: Grid, gradient: Fields) -> Float[Arr
     return jnp.where(cells < 1 / 4, 0, 1 / steps).max()
 
 
-def _has_inflection(equation: HamiltonJacobi, grid: Grid, gradient: Fields) -> Bool[Array, ""]:
+def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""]:
     """Whether H turns from convex to concave along an axis, within the gradient's range."""
+    grid, gradient = lax.stop_gradient((grid, cell_gradient(state[0], grid)))
     ranges = (jnp.linspace(each.min(), each.max(), _CONVEXITY_SAMPLES) for each in gradient)
     places = (line.centres[:: -(-line.cells // _CONVEXITY_PLACES)] for line in grid.lines)
     arguments = jnp.ix_(*ranges, *places)
-    velocity = equation.velocity(Fields(*arguments[: len(gradient)]), arguments[len(gradient) :])
+    gradient, point = Fields(*arguments[: len(gradient)]), arguments[len(gradient) :]
+    velocity = hamiltonian_of(problem).velocity(gradient, point)
     return jnp.array([rises_and_falls(each, axis) for axis, each in enumerate(velocity)]).any()

@@ -4,8 +4,7 @@ Relaxing H to a second unknown w gives a linear system with the speeds -a and a,
 system is hyperbolic whatever H is. In the relaxed limit w is the projection of H at every stage.
 """
 
-from functools import partial
-from typing import final
+from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,18 +12,25 @@ from jaxtyping import Array, Float
 
 from ..._chaos.spaces import Stored
 from ..._geometry.boundaries import Ends, Periodic
-from ..._mesh.grid import Grid, cut, difference, neighbours, pad, trim
+from ..._mesh.grid import cut, difference, neighbours, pad, trim
 from ..._mesh.reconstruction import face_values, van_leer_slope
 from ..._problem.problem import Problem
 from ..._support.checks import Condition, Number, above, as_number
 from ..._support.fields import Fields
 from ..._support.numerics import greatest, larger
 from ..._support.repair import repair_if
-from ..._time.loop import Step, Stepped, Stepper, Survey
 from ..._time.runge_kutta import ssp_step
-from ..base import AbstractScheme, Inspection, read_order, read_step
+from ..._time.step import Limited, Step, Stepped
+from ..base import AbstractScheme, read_order, read_step
 from ..system import System
-from .characteristics import Floors, cell_speeds, floors, hamiltonian_of, inspect_hamiltonian
+from .characteristics import (
+    Floors,
+    cell_speeds,
+    finite_hamiltonian,
+    floors,
+    hamiltonian_of,
+    has_inflection,
+)
 
 # The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
 _CFL = 0.8
@@ -32,8 +38,11 @@ _CFL = 0.8
 
 @final
 class Relaxation(AbstractScheme):
-    """Hu, Jin and Xiu's relaxation scheme for `HamiltonJacobi`.
+    """Hu, Jin and Xiu's relaxation scheme for `HamiltonJacobi`: their (4.4), relaxed.
 
+        du/dt = -((w + a p) from the left + (w - a p) from the right) / 2            (4.5)
+
+    Here p = u_x, w is the projection of H(p), and a bounds the gradient of H, as in their (2.7).
     In two dimensions it keeps one u at the vertices, with Lax and Friedrichs's diffusion, because
     the paper's scheme is unstable there.
 
@@ -65,9 +74,8 @@ class Relaxation(AbstractScheme):
         given, self.dt = read_step(cfl, dt, _CFL)
         self.cfl = None if cfl is None else given
 
-    @staticmethod
-    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
-        return inspect_hamiltonian(problem, grid, state)
+    requirements = staticmethod(finite_hamiltonian)
+    has_inflection = staticmethod(has_inflection)
 
     def courant_number(self, axes: int) -> Number:
         return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl
@@ -82,32 +90,32 @@ class Relaxation(AbstractScheme):
     def prepare(self, system: System) -> Floors | None:
         return floors(system) if self.alpha is None else None
 
-    def bind(self, system: System, prepared: Floors | None) -> Stepper:
-        def advance(survey: Survey, step: Step) -> Stepped:
-            rate = _split_rate if len(system.grid.lines) == 1 else _vertex_rate
+    def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
+        rate = _split_rate if len(system.grid.lines) == 1 else _vertex_rate
 
-            def euler_step(u: Stored) -> tuple[Stored, None]:
-                return u + step.dt * rate(system, self.order, survey.work, u), None
+        def euler_step(u: Stored) -> tuple[Stored, None]:
+            return u + step.dt * rate(system, self.order, current.work, u), None
 
-            return Stepped(Fields(ssp_step(euler_step, survey.state[0], self.order)[0]))
+        return Stepped(Fields(ssp_step(euler_step, current.state[0], self.order)[0]))
 
-        return Stepper(partial(self._survey, system, prepared), advance)
-
-    def _survey(self, system: System, floors: Floors | None, state: Fields, _: Array) -> Survey:
+    def limit_and_bound(
+        self, system: System, prepared: Floors | None, state: Fields, time: Array
+    ) -> Limited:
+        """Its `work` is the relaxation speed along each axis."""
         space, lines = system.space, system.grid.lines
         speeds = cell_speeds(system, state[0])
-        if floors is None:
+        if prepared is None:
             assert self.alpha is not None
             fastest = jnp.sqrt(jnp.max(sum(speeds * speeds)))
             a = Fields(*[jnp.sqrt(self.alpha)[None]] * len(lines))
             overspeed, least_rate = fastest / a[0][0], 0
         else:
             a = speeds.map(greatest)
-            a = a.map(jnp.maximum, floors.speeds).map(space.reduce_over_nodes, jnp.max)
-            fastest, overspeed, least_rate = sum(a), 0.0, floors.rate
+            a = a.map(jnp.maximum, prepared.speeds).map(space.reduce_over_nodes, jnp.max)
+            fastest, overspeed, least_rate = sum(a), 0.0, prepared.rate
         rate = sum(each / line.spacing for each, line in zip(a, lines, strict=True))
         rate = larger(jnp.asarray(rate), least_rate if self.dt is None else 0)
-        return Survey(
+        return Limited(
             state,
             state.map(space.evaluate),
             jnp.where(fastest < jnp.inf, rate, jnp.inf),

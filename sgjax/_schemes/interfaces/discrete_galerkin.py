@@ -21,8 +21,8 @@ from ..._problem.problem import Problem
 from ..._support.checks import Number, check_known
 from ..._support.fields import Fields
 from ..._support.numerics import greatest
-from ..._time.loop import Step, Stepped, Stepper, Survey
 from ..._time.runge_kutta import ssp_step
+from ..._time.step import Limited, Step, Stepped
 from ..base import AbstractScheme, read_order, read_step
 from ..system import System
 
@@ -76,9 +76,9 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         return self.order == 1
 
     def prepare(self, system: System) -> Prepared:
-        return self._prepared(system.on(self._rule(system.space)))
+        return self._prepared(system.on(self._rule(system)))
 
-    def pool(self, system: System, prepared: Prepared) -> Prepared:
+    def reduce_over_elements(self, system: System, prepared: Prepared) -> Prepared:
         """The bounds set the time step and a viscosity. If they followed the nodes, so would the
         discrete solution, and it would converge slowly as the degree rises."""
         bounds = greatest(jnp.moveaxis(prepared.bounds, -1, 0))
@@ -89,42 +89,36 @@ class AbstractDiscreteGalerkin(AbstractScheme):
             bounds = jnp.where(usable, corners.bounds, bounds)
         return prepared._replace(bounds=jnp.broadcast_to(bounds, prepared.bounds.shape))
 
-    def bind(self, system: System, prepared: Prepared) -> Stepper:
-        rule = self._rule(system.space)
-        square = isinstance(rule, ModalSpace) and rule.basis.shape[0] == rule.basis.shape[1]
-        diagonal = square and self.order == 1
-        space = NodalSpace(rule.nodes) if diagonal else rule
+    def limit_and_bound(
+        self, system: System, prepared: Prepared, state: Fields, time: Array
+    ) -> Limited:
+        (u,), stored = state, self.to_stored(system, state)
         fastest = _rate(Fields(*prepared.bounds), system.grid)
+        rate = jnp.where(jnp.isfinite(jnp.max(u)), fastest, jnp.inf)
+        local = jnp.where(jnp.isfinite(u.sum(0)), prepared.rates, jnp.inf)
+        return Limited(stored, stored.map(system.space.evaluate), rate, work=u, local_rate=local)
 
-        def survey(own: Fields, _: Array) -> Survey:
-            state = own.map(rule.expand) if diagonal else own
-            sound = jnp.isfinite(jnp.max(own[0]))
-            return Survey(
-                state,
-                state.map(system.space.evaluate),
-                jnp.where(sound, fastest, jnp.inf),
-                work=own[0],
-                local_rate=jnp.where(jnp.isfinite(own[0].sum(0)), prepared.rates, jnp.inf),
-            )
+    def advance(self, system: System, prepared: Prepared, current: Limited, step: Step) -> Stepped:
+        rule = self._rule(system)
+        space = NodalSpace(rule.nodes) if self._is_diagonal(system) else rule
 
-        def advance(survey: Survey, step: Step) -> Stepped:
-            def euler_step(now: tuple[Stored, Array]) -> tuple[tuple[Stored, Array], None]:
-                def at_node(problem: Problem, coefficients: Any, u: Array) -> Array:
-                    own = step._replace(time=now[1])
-                    return self.change(problem, system.grid, coefficients, prepared.bounds, u, own)
+        def euler_step(now: tuple[Stored, Array]) -> tuple[tuple[Stored, Array], None]:
+            def at_node(problem: Problem, coefficients: Any, u: Array) -> Array:
+                own = step._replace(time=now[1])
+                return self.change(problem, system.grid, coefficients, prepared.bounds, u, own)
 
-                values = space.evaluate(now[0])
-                changes = system.on(space).at_nodes(at_node, prepared.coefficients, values)
-                return (now[0] + space.project(changes), now[1] + step.dt), None
+            values = space.evaluate(now[0])
+            changes = system.on(space).at_nodes(at_node, prepared.coefficients, values)
+            return (now[0] + space.project(changes), now[1] + step.dt), None
 
-            (u, _), _ = ssp_step(euler_step, (survey.work, step.time), min(self.order, self.stages))
-            return Stepped(Fields(u))
+        (u, _), _ = ssp_step(euler_step, (current.work, step.time), min(self.order, self.stages))
+        return Stepped(Fields(u))
 
-        if not diagonal:
-            return Stepper(survey, advance)
-        return Stepper(
-            survey, advance, 0, lambda s: s.map(rule.evaluate), lambda s: s.map(rule.expand)
-        )
+    def to_working(self, system: System, state: Fields) -> Fields:
+        return state.map(self._rule(system).evaluate) if self._is_diagonal(system) else state
+
+    def to_stored(self, system: System, state: Fields) -> Fields:
+        return state.map(self._rule(system).expand) if self._is_diagonal(system) else state
 
     def slopes(self, padded: Array, line: Line, axis: int) -> Array:
         """In each cell but the outer two."""
@@ -135,8 +129,13 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         bounds = jnp.concatenate([greatest(each[None]) for each in speeds])
         return Prepared(coefficients, _rate(speeds, system.grid), bounds)
 
-    def _rule(self, space: AbstractSpace) -> AbstractSpace:
+    def _rule(self, system: System) -> AbstractSpace:
+        space = system.space
         return (space.gauss or space) if isinstance(space, ModalSpace) else space
+
+    def _is_diagonal(self, system: System) -> bool:
+        rule = self._rule(system)
+        return self.order == 1 and isinstance(rule, ModalSpace) and len(set(rule.basis.shape)) == 1
 
 
 def _rate(speeds: Fields, grid: Grid) -> Array:

@@ -12,10 +12,10 @@ from ..._mesh.grid import Grid, Line, difference, midway, neighbours, pad, trim
 from ..._mesh.profiles import profile_conditions, profile_parts
 from ..._mesh.reconstruction import face_values
 from ..._problem.problem import Problem
+from ..._support.checks import Condition
 from ..._support.fields import Fields
 from ..._support.numerics import at_points, larger, smaller
-from ..._time.loop import Step
-from ..base import Inspection
+from ..._time.step import Step
 from .barriers import Crossings, crossings, on_faces
 from .discrete_galerkin import AbstractDiscreteGalerkin
 
@@ -33,6 +33,11 @@ class _Coefficients(NamedTuple):
 class HamiltonianPreserving(AbstractDiscreteGalerkin):
     """Upwinding in x for `Liouville`, whose flux at a barrier keeps each particle's energy.
 
+        du/dt = -v (u-[i+1/2] - u+[i-1/2]) / dx + V_x (u[j+1/2] - u[j-1/2]) / dv     (3.5)
+
+    In Jin and Ma's numbers, the values in x are (3.7) or (3.14), those in v (3.13) or (3.18), and
+    the projection (3.21).
+
     Args:
         order: 1 takes Lax and Friedrichs's flux in v. 2 takes Lax and Wendroff's, with smoothly
             limited slopes in x; it is much sharper, but oscillates at a jump.
@@ -44,10 +49,10 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
     stages: ClassVar[int] = 1
 
     @staticmethod
-    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
         equation, space = _equation(problem), grid.lines[0]
         conditions = profile_conditions(equation.potential, "potential", space, inset=False)
-        return Inspection(conditions + on_faces(equation.barrier_positions(), space))
+        return conditions + on_faces(equation.barrier_positions(), space)
 
     def coefficients(self, problem: Problem, grid: Grid) -> tuple[_Coefficients, Fields]:
         (space, velocity), equation = grid.lines, _equation(problem)

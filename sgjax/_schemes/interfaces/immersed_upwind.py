@@ -16,9 +16,8 @@ from ..._problem.problem import Problem
 from ..._support.checks import Condition
 from ..._support.fields import Fields
 from ..._support.numerics import at_points, divide, larger, round_off, smaller
-from ..._time.loop import Step
-from ..base import Inspection
-from ..sweeps.lines import Section, by_field
+from ..._time.step import Step
+from ..sweeps.lines import LineProblem, by_field
 from .discrete_galerkin import AbstractDiscreteGalerkin
 
 # The speed to the left and to the right of each face.
@@ -28,6 +27,10 @@ Limits = tuple[Float[Array, " face"], Float[Array, " face"]]
 @final
 class ImmersedUpwind(AbstractDiscreteGalerkin):
     """Jin and Ma's upwind scheme for `Convection`, with the interface condition in its fluxes.
+
+        u[i] <- u[i] - dt / dx (c[i] u[i] - c[i-1] u[i-1])                           (2.4)
+
+    That is first order, for c > 0. Its Galerkin projection is their (2.10).
 
     Args:
         order: 1 for Euler's method, 2 for smoothly limited slopes and Heun's.
@@ -41,7 +44,7 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
     stages: ClassVar[int] = 2
 
     @staticmethod
-    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
+    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
         (line,), speed = grid.lines, _equation(problem).speed
         edges = _edge_speeds(*_part_speeds(problem, line))
         noise = round_off(abs(edges).max())
@@ -55,7 +58,7 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
             conditions.append(_same_direction(left, right, x, noise))
         # A callable may jump on a face, and so may the speed where a ring closes.
         conditions.append(_same_direction(*_limits(edges, problem.ends[0]), line.faces, noise))
-        return Inspection(conditions)
+        return conditions
 
     def coefficients(self, problem: Problem, grid: Grid) -> tuple[Limits, Fields]:
         (line,) = grid.lines
@@ -73,15 +76,15 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
         step: Step,
     ) -> Array:
         (line,), (left_speed, right_speed) = grid.lines, coefficients
-        section, state = Section(problem), Fields(u)
-        given = by_field(section.outside(step.time, state, state), 1)[0]
-        padded = pad(u, section.ends, self.order, given=given)
+        own, state = LineProblem(problem, line), Fields(u)
+        given = by_field(own.inflow_states(step.time, state, state), 1)[0]
+        padded = pad(u, own.ends, self.order, given=given)
         left, right = (
             neighbours(padded)
             if self.order == 1
             else face_values(trim(padded, 1), self.slopes(padded, line, -1))
         )
-        (left,), (right,) = section.with_inflow(Fields(left), Fields(right), step.time)
+        (left,), (right,) = own.with_inflow(Fields(left), Fields(right), step.time)
         rightward = left_speed + right_speed >= 0
         value = jnp.where(rightward, left, right)
         if _equation(problem).interface == "flux":

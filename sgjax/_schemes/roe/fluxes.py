@@ -4,7 +4,7 @@ from functools import partial, reduce
 
 import jax.numpy as jnp
 
-from ..._equations.base import Face, Fan, Wave, central_upwind_flux
+from ..._equations.laws import Face, Fan, Wave, central_upwind_flux
 from ..._support.fields import Fields, Values
 from ..._support.numerics import divide, flush_tiny, larger, root, smaller
 

@@ -6,6 +6,7 @@ central flux at the method's own nodes, which may be more.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, final
 
 import equinox as eqx
@@ -15,15 +16,14 @@ from jaxtyping import Array, Float
 
 from ..._chaos.spaces import Division, ModalSpace, Stored
 from ..._chaos.spectral import Spectral
-from ..._equations.base import AbstractRoeLaw
-from ..._mesh.grid import difference
+from ..._equations.laws import AbstractRoeLinearisation
+from ..._mesh.grid import difference, neighbours
 from ..._support.checks import Number, as_count, as_flag
 from ..._support.fields import Fields, Values
-from ..._time.loop import Step, Stepped, Stepper, Survey
+from ..._time.step import Limited, Step, Stepped
 from ..base import read_step
-from ..finite_volume.base import keep_means_admissible
-from ..sweeps.admissibility import least_cap, mode_limiter
-from ..sweeps.lines import Section, Sweep
+from ..sweeps.admissibility import keep_means_admissible, limit_modes, min_speed_cap
+from ..sweeps.lines import LineProblem, LineSystem
 from ..sweeps.sweeping import AbstractSweeping
 from ..system import System
 from .fluxes import fastest_wave, upwinding, with_fallback
@@ -32,9 +32,13 @@ from .polynomial import absolute_times
 
 @final
 class Roe(AbstractSweeping):
-    """Roe's first-order scheme, for `Euler` and `Burgers`.
+    """Roe's first-order scheme, for `Euler` and `Burgers`, as Tryoen and others write it:
 
-    Where its linearisation would give an inadmissible state, it takes Einfeldt's HLL flux.
+        u  <- u - dt / dx (F[j+1/2] - F[j-1/2])                                      (9)
+        F   = (f(uL) + f(uR)) / 2 - |A(uL, uR)| (uR - uL) / 2 + corrector            (12), (16)
+
+    A is the Galerkin Roe matrix (11). Where it would give an inadmissible state, the flux is
+    Einfeldt's HLL.
 
     Args:
         cfl: The Courant number, 0.95 by default.
@@ -53,7 +57,7 @@ class Roe(AbstractSweeping):
     entropy_fix: bool = eqx.field(static=True)
     polynomial: int | None = eqx.field(static=True)
     pseudospectral: bool = eqx.field(static=True)
-    works_in_survey: ClassVar[bool] = True
+    works_in_bound: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -82,54 +86,52 @@ class Roe(AbstractSweeping):
 
     def prepare(self, system: System) -> "_Prepared":
         if not self.pseudospectral:
-            return _Prepared(least_cap(system), None, None)
-        parameters = jax.tree.map(system.space.expand, Sweep(system).at_nodes(_law))
-        return _Prepared(least_cap(system), system.space.divider(), parameters)
+            return _Prepared(min_speed_cap(system), None, None)
+        parameters = jax.tree.map(system.space.expand, LineSystem(system).at_nodes(_roe))
+        return _Prepared(min_speed_cap(system), system.space.divider(), parameters)
 
-    def bind_line(self, sweep: Sweep, prepared: "_Prepared") -> Stepper:
-        space, section = sweep.space, sweep.any_section()
-        gauss, both = sweep, sweep
+    def limit_line(
+        self, system: LineSystem, prepared: "_Prepared", state: Fields, time: Array
+    ) -> Limited:
+        """Its `work` is the stored flux, whose waves give the bound."""
+        space, own, gauss, both = system.space, system.any_line(), system, system
         if isinstance(space, ModalSpace) and space.gauss is not None:
-            gauss, both = (sweep.on(space.gauss), sweep.on(space.with_both_rules()))
-        limit_modes = mode_limiter(both, prepared.least_cap)
+            gauss, both = system.on(space.gauss), system.on(space.with_both_rules())
+        admissible, _, limited = limit_modes(both, prepared.min_speed_cap, state)
+        # The paper's algebra has no limiter. Its outputs still need positive densities.
+        state, limited = (state, 0) if self.pseudospectral else (admissible, limited)
+        padded = own.padded(state, 1, system.stored_inflow_states(state, time))
+        flux, speed = self._flux(system, gauss, prepared, padded)
+        speed = space.reduce_over_nodes(speed, jnp.max)
+        rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / system.line.spacing)
+        usable = (rate < jnp.inf) & own.law.admits(state.map(space.element_mean))
+        values = admissible.map(space.evaluate)
+        return Limited(state, values, jnp.where(usable, rate, jnp.inf), limited, work=flux)
 
-        def survey(state: Fields, time: Array) -> Survey:
-            admissible, _values, limited = limit_modes(state)
-            # The paper's algebra has no limiter. Its outputs still need positive densities.
-            state, limited = (state, 0) if self.pseudospectral else (admissible, limited)
-            padded = section.padded(state, 1, sweep.stored_outside(state, time))
-            flux, speed = self._flux(sweep, gauss, prepared, padded)
-            speed = space.reduce_over_nodes(speed, jnp.max)
-            rate = jnp.maximum(speed[:, :-1], speed[:, 1:]) * (1 / sweep.line.spacing)
-            usable = (rate < jnp.inf) & section.law.admits(state.map(space.element_mean))
-            values = admissible.map(space.evaluate)
-            return Survey(state, values, jnp.where(usable, rate, jnp.inf), limited, work=flux)
-
-        def advance(survey: Survey, step: Step) -> Stepped:
-            start, flux = survey.state, survey.work
-            state = start - step.dt / sweep.line.spacing * difference(flux)
-            return keep_means_admissible(
-                sweep, survey, step.time, step.dt, start, lambda: flux.map(space.evaluate), state
-            )
-
-        return Stepper(survey, advance)
+    def advance_line(
+        self, system: LineSystem, prepared: Any, current: Limited, step: Step
+    ) -> Stepped:
+        start, flux = current.state, current.work
+        state = start - step.dt / system.line.spacing * difference(flux)
+        at_nodes = partial(flux.map, system.space.evaluate)
+        return keep_means_admissible(system, current, step, start, at_nodes, state)
 
     def _flux(
-        self, sweep: Sweep, gauss: Sweep, prepared: "_Prepared", padded: Fields
+        self, system: LineSystem, gauss: LineSystem, prepared: "_Prepared", padded: Fields
     ) -> tuple[Fields, Values]:
         """The stored flux at each face, and the fastest wave there at each Gauss point."""
-        space, average = sweep.space, None
+        space, average = system.space, None
         if self.pseudospectral:
-            flux, average, matrix = _pseudospectral(sweep, prepared, padded)
+            flux, average, matrix = _pseudospectral(system, prepared, padded)
             average = average.map(gauss.space.evaluate)
         else:
-            flux, matrix = sweep.at_nodes(_flux_and_matrix, padded.map(space.evaluate))
+            flux, matrix = system.at_nodes(_flux_and_matrix, padded.map(space.evaluate))
             flux = flux.map(space.project)
 
-        def at_point(section: Section, values: Fields, average: Fields | None) -> tuple:
-            law, states = _law(section), _sides(values)
-            fluxes, parts = zip(*map(law.roe_side, states), strict=True)
-            fan = law.roe_fan(law.roe_average(*parts) if average is None else average, *states)
+        def at_point(own: LineProblem, values: Fields, average: Fields | None) -> tuple:
+            roe, states = _roe(own), neighbours(values)
+            fluxes, parts = zip(*map(roe.side, states), strict=True)
+            fan = roe.fan(roe.average(*parts) if average is None else average, *states)
             added = upwinding(fan, self.entropy_fix, by_eigenvectors=self.polynomial is None)
             if self.polynomial is not None:
                 # The polynomial upwinds at every point, so the fallback takes that part back.
@@ -141,7 +143,7 @@ class Roe(AbstractSweeping):
         added, speed, eigenvalues = gauss.at_nodes(
             at_point, padded.map(gauss.space.evaluate), average
         )
-        left, right = _sides(flux)
+        left, right = neighbours(flux)
         flux = (left + right) / 2 + added.map(gauss.space.project)
         if self.polynomial is None:
             return flux, speed
@@ -158,35 +160,31 @@ class Roe(AbstractSweeping):
 
 
 class _Prepared(NamedTuple):
-    least_cap: Float[Array, ""]
+    min_speed_cap: Float[Array, ""]
     divider: Callable[[Stored], Division] | None
-    # The law, with each of its parameters as a stored quantity.
-    parameters: AbstractRoeLaw | None
+    # With each of its parameters as a stored quantity.
+    parameters: AbstractRoeLinearisation | None
 
 
-def _law(section: Section) -> AbstractRoeLaw:
-    law = section.law
-    assert isinstance(law, AbstractRoeLaw)
-    return law
+def _roe(own: LineProblem) -> AbstractRoeLinearisation:
+    roe = own.law.roe
+    assert roe is not None
+    return roe
 
 
-def _sides(cells: Fields) -> tuple[Fields, Fields]:
-    return cells[..., :-1], cells[..., 1:]
-
-
-def _flux_and_matrix(section: Section, values: Fields) -> tuple[Fields, Any]:
+def _flux_and_matrix(own: LineProblem, values: Fields) -> tuple[Fields, Any]:
     """At one node, the flux in each cell and the Roe matrix at each face."""
-    law = _law(section)
-    flux, parts = law.roe_side(values)
-    matrix = law.roe_matrix(law.roe_average(*_sides(parts)))
+    roe = _roe(own)
+    flux, parts = roe.side(values)
+    matrix = roe.matrix(roe.average(*neighbours(parts)))
     return flux, jax.tree.map(lambda entry: jnp.asarray(entry, float).reshape(-1), matrix)
 
 
 def _pseudospectral(
-    sweep: Sweep, prepared: _Prepared, padded: Fields
+    system: LineSystem, prepared: _Prepared, padded: Fields
 ) -> tuple[Fields, Fields, Any]:
     """The stored flux in each cell and average at each face, and the Roe matrix at the nodes."""
-    space, divider = sweep.space, prepared.divider
+    space, divider = system.space, prepared.divider
     assert divider is not None
 
     def lift(stored: Stored) -> Spectral:
@@ -195,11 +193,11 @@ def _pseudospectral(
     def lower(fields: Fields) -> Fields:
         return fields.map(lambda each: each.stored)
 
-    law = jax.tree.map(lambda parameter: lift(parameter[:, None]), prepared.parameters)
-    flux, parts = law.roe_side(padded.map(lift))
-    average = law.roe_average(*(side.map(lift) for side in _sides(lower(parts))))
+    roe = jax.tree.map(lambda parameter: lift(parameter[:, None]), prepared.parameters)
+    flux, parts = roe.side(padded.map(lift))
+    average = roe.average(*(side.map(lift) for side in neighbours(lower(parts))))
     matrix = [
         [space.evaluate(entry.stored) if isinstance(entry, Spectral) else entry for entry in row]
-        for row in law.roe_matrix(average)
+        for row in roe.matrix(average)
     ]
     return lower(flux), lower(average), matrix

@@ -3,9 +3,9 @@
 Plain Galerkin for Euler is not hyperbolic. It is for each of these three parts of the flux, where
 m is the momentum, E the energy, and a is a speed that no wave exceeds:
 
-    I    (m,  (gamma - 1) E + a m,               -a E)
-    II   (0,  (3 - gamma)/2 m^2/rho - a m,       0)
-    III  (0,  0,  (gamma m/rho) E - 1/2 ((gamma - 1) m/rho) (m^2/rho) + a E)
+    I    (m,  (gamma - 1) E + a m,               -a E)                                  (3.4)
+    II   (0,  (3 - gamma)/2 m^2/rho - a m,       0)                                     (3.5)
+    III  (0,  0,  (gamma m/rho) E - 1/2 ((gamma - 1) m/rho) (m^2/rho) + a E)          (3.6)
 
 In two dimensions, the momentum n across the axis has the flux (m/rho) n in part III. Its n^2/rho
 joins m^2/rho in the pressure.
@@ -19,42 +19,40 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._chaos.spaces import AbstractSpace, Division
-from ..._equations.base import Face, central_upwind_flux
-from ..._equations.euler.equation import Euler
+from ..._equations.euler.law import GasLaw
+from ..._equations.laws import Face, central_upwind_flux
 from ..._geometry.boundaries import Ends, Wall
 from ..._mesh.grid import Given
 from ..._support.fields import Fields
 from ..._support.numerics import larger, root
-from ..._time.loop import Step, Stepped, Stepper, Survey
-from ..sweeps.admissibility import mode_limiter
-from ..sweeps.lines import Sweep, by_field
+from ..._time.step import Limited, Step, Stepped
+from ..sweeps.admissibility import limit_modes
+from ..sweeps.lines import LineSystem, by_field
 from .parts import Field, Flux, Prepared, Sides, integrate, reconstruct, times, with_ghosts
 
 
-def split_euler(sweep: Sweep, prepared: Prepared) -> Stepper:
-    (gamma, divider, cap), space, section = prepared, sweep.space, sweep.any_section()
-    limit_modes, spacing = mode_limiter(sweep, cap), sweep.line.spacing
+def limit_line(system: LineSystem, prepared: Prepared, state: Fields, time: Array) -> Limited:
+    space, own, spacing = system.space, system.any_line(), system.line.spacing
+    mean_gamma = space.element_mean(prepared.parameter)[:, None]
+    means = own.padded(state, 1, system.stored_inflow_states(state, time)).map(space.element_mean)
+    velocity, sound = _velocity_and_sound(mean_gamma, *means)
+    # With such an a, the speeds of parts II and III keep one sign.
+    speed = larger(abs(velocity) + sound, larger(mean_gamma, 3 - mean_gamma) * abs(velocity))
+    usable = (means[0] > 0) & (sound > 0) & (speed < jnp.inf)
+    rate = jnp.where(usable, speed / spacing, jnp.inf)
+    admitted = own.law.admits(state.map(space.evaluate))
+    # Only outputs use these values: a velocity needs a positive density.
+    values = limit_modes(system, prepared.min_speed_cap, state)[1]
+    return Limited(state, values, with_ghosts(rate), inadmissible=jnp.sum(~admitted))
 
-    def survey(state: Fields, time: Array) -> Survey:
-        mean_gamma = space.element_mean(gamma)[:, None]
-        means = section.padded(state, 1, sweep.stored_outside(state, time)).map(space.element_mean)
-        velocity, sound = _velocity_and_sound(mean_gamma, *means)
-        # With such an a, the speeds of parts II and III keep one sign.
-        speed = larger(abs(velocity) + sound, larger(mean_gamma, 3 - mean_gamma) * abs(velocity))
-        usable = (means[0] > 0) & (sound > 0) & (speed < jnp.inf)
-        rate = jnp.where(usable, speed / spacing, jnp.inf)
-        admitted = section.law.admits(state.map(space.evaluate))
-        # Only outputs use these values: a velocity needs a positive density.
-        values = limit_modes(state)[1]
-        return Survey(state, values, with_ghosts(rate), inadmissible=jnp.sum(~admitted))
 
-    def advance(survey: Survey, step: Step) -> Stepped:
-        outside = sweep.stored_outside(survey.state, step.time + step.dt / 2)
-        parts = _Parts(space, divider, gamma, section.ends, by_field(outside, len(survey.state)))
-        a = jnp.where(step.number % 2 == 0, 1, -1) * jnp.max(survey.rate) * spacing
-        return Stepped(parts.strang_step(survey.state, a, step.dt / spacing))
-
-    return Stepper(survey, advance)
+def advance_line(system: LineSystem, prepared: Prepared, current: Limited, step: Step) -> Stepped:
+    (gamma, divider, _), spacing = prepared, system.line.spacing
+    outside = system.stored_inflow_states(current.state, step.time + step.dt / 2)
+    ends = system.any_line().ends
+    parts = _Parts(system.space, divider, gamma, ends, by_field(outside, len(current.state)))
+    a = jnp.where(step.number % 2 == 0, 1, -1) * jnp.max(current.rate) * spacing
+    return Stepped(parts.strang_step(current.state, a, step.dt / spacing))
 
 
 def _velocity_and_sound(
@@ -150,7 +148,7 @@ class _Parts(NamedTuple):
 
     def sides(self, fields: Fields, first: int) -> Fields:
         """Of consecutive fields of a state, from its `first`."""
-        settings = (Fields(*each[first:]) for each in (Euler.parity, self.given))
+        settings = (Fields(*each[first:]) for each in (GasLaw.parity, self.given))
         return fields.map(partial(reconstruct, self.space, self.ends), *settings)
 
     def upwind(self, moving: Fields, flux: Fields, *gas: Sides) -> Fields:

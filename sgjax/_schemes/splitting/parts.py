@@ -28,7 +28,7 @@ class Prepared(NamedTuple):
     # Gamma, or gravity.
     parameter: Float[Array, " dof"]
     divider: Callable[[Sides], Division]
-    least_cap: Float[Array, ""]
+    min_speed_cap: Float[Array, ""]
 
 
 def reconstruct(

@@ -1,29 +1,36 @@
 """The operator splitting of Chertock, Jin and Kurganov."""
 
-from typing import final
+from typing import Any, final
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..._equations.base import AbstractEquation
+from ..._equations.euler.equation import Euler
+from ..._equations.shallow_water.equation import ShallowWater
 from ..._mesh.grid import Grid
 from ..._problem.problem import Problem
 from ..._support.checks import Condition, Number
 from ..._support.fields import Fields
-from ..._time.loop import Stepper
-from ..base import Inspection, read_step
-from ..sweeps.admissibility import least_cap
-from ..sweeps.lines import Sweep
+from ..._time.step import Limited, Step, Stepped
+from ..base import read_step
+from ..sweeps.admissibility import min_speed_cap
+from ..sweeps.lines import LineSystem
 from ..sweeps.sweeping import AbstractSweeping
 from ..system import System
-from .euler import split_euler
+from . import euler, shallow_water
 from .parts import Prepared
-from .shallow_water import split_shallow
+
+_SPLITTINGS: dict[type, Any] = {Euler: euler, ShallowWater: shallow_water}
 
 
 @final
 class Splitting(AbstractSweeping):
     """Strang splitting of `Euler` or `ShallowWater` into parts that Galerkin keeps hyperbolic.
+
+        u <- S1(dt/2) S2(dt/2) S3(dt) S2(dt/2) S1(dt/2) u                            (B.3)
+
+    Each S is the central-upwind scheme (A.7) on one of the Galerkin systems (4.2) to (4.4) of
+    Chertock, Jin and Kurganov. Shallow water has two parts.
 
     It works on the coefficients themselves, and never limits the state. For Euler it fails only if
     a mean is inadmissible, counts inadmissible nodes in `status.inadmissible`, and does not survive
@@ -38,21 +45,9 @@ class Splitting(AbstractSweeping):
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)
 
     @staticmethod
-    def inspect(problem: Problem, grid: Grid, state: Fields) -> Inspection:
-        if not problem.equation.dries:
-            return Inspection([])
-        if len(grid.lines) > 1:
-            raise ValueError(
-                "Splitting takes ShallowWater in one dimension only. Leave scheme out."
-            )
-        subject, remedy = "The initial depth", "The default scheme handles a dry bed."
-        depth = state[0][: grid.size]
-        return Inspection(
-            [Condition(subject, "positive for Splitting", depth, depth > 0, (), remedy)]
-        )
-
-    def keeps_values(self, equation: type[AbstractEquation]) -> bool:
-        return False
+    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
+        water = isinstance(problem.equation, ShallowWater)
+        return shallow_water.requirements(grid, state) if water else []
 
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         triple_products = (nodes + modes) * modes**2
@@ -61,12 +56,17 @@ class Splitting(AbstractSweeping):
     def prepare(self, system: System) -> Prepared:
         def parameter(problem: Problem) -> Array:
             equation = problem.equation
-            return jnp.asarray(equation.gravity if equation.dries else equation.gamma)
+            return jnp.asarray(equation.gamma if isinstance(equation, Euler) else equation.gravity)
 
         stored = system.space.expand(system.at_nodes(parameter))
-        return Prepared(stored, system.space.divider(), least_cap(system))
+        return Prepared(stored, system.space.divider(), min_speed_cap(system))
 
-    def bind_line(self, sweep: Sweep, prepared: Prepared) -> Stepper:
-        return (split_shallow if sweep.any_section().equation.dries else split_euler)(
-            sweep, prepared
-        )
+    def limit_line(
+        self, system: LineSystem, prepared: Prepared, state: Fields, time: Array
+    ) -> Limited:
+        return _SPLITTINGS[system.equation].limit_line(system, prepared, state, time)
+
+    def advance_line(
+        self, system: LineSystem, prepared: Prepared, current: Limited, step: Step
+    ) -> Stepped:
+        return _SPLITTINGS[system.equation].advance_line(system, prepared, current, step)

@@ -1,31 +1,32 @@
 """The admissibility limiter, in two parts. Both conserve, and both cost little until needed.
 
-`limit_fluxes` keeps a cell's mean admissible through a step (under collocation, each node).
-`mode_limiter` then draws the nodes of a Galerkin polynomial towards that mean.
+`keep_means_admissible` limits the fluxes, for a cell's mean (under collocation, each node).
+`limit_modes` then draws the nodes of a Galerkin polynomial towards that mean.
 """
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
-from ..._chaos.spaces import ModalSpace, NodalSpace
-from ..._equations.base import AbstractLaw
-from ..._mesh.grid import Line, difference, pad
+from ..._chaos.spaces import ModalSpace
+from ..._equations.laws import AbstractAdmissibleSet, AbstractLaw
+from ..._mesh.grid import difference, pad
 from ..._support.fields import Fields
 from ..._support.numerics import larger, smaller
 from ..._support.repair import repair_if
-from ..shallow_water.wet_dry import projected
+from ..._time.step import Limited, Step, Stepped
 from ..system import System
-from .lines import Section, Sweep
+from .lines import LineProblem, LineSystem
 
 # A node keeps at least this fraction of the mean's density and internal energy.
 _FLOOR = 1e-3
 # An oscillation can leave a node with energy but hardly any mass, whose waves would drive the
-# time step towards zero. So its agitation stays below the larger of these multiples: of the
+# time step towards zero. So its speed bound stays below the larger of these multiples: of the
 # mean's, and of the initial data's greatest, which leaves a wide but smooth input alone.
 _CAP_OVER_MEAN, _CAP_OVER_INITIAL = 25.0, 4.0
 # A limited update keeps at least this fraction of the first-order one's.
@@ -34,45 +35,38 @@ _FLUX_FLOOR = 0.1
 _OVER_RELAXATION, _NUDGES = 1.5, 3
 
 
-# From a state to the limited one, its values at the nodes, and the number of cells changed.
-ModeLimiter = Callable[[Fields], tuple[Fields, Fields, Int[Array, ""] | int]]
+def min_speed_cap(system: System) -> Float[Array, ""]:
+    """What `limit_modes` needs of the initial data."""
+    admissible = system.any_problem().law.admissible
+    bound = admissible.speed_bound(system.initial_values()) if admissible else jnp.zeros(())
+    return _CAP_OVER_INITIAL * bound.max()
 
 
-def least_cap(system: System) -> Float[Array, ""]:
-    """What `mode_limiter` needs of the initial data."""
-    return _CAP_OVER_INITIAL * system.any_problem().law.agitation(system.initial_values()).max()
+def limit_modes(system: LineSystem, min_cap: Array, state: Fields) -> tuple[Fields, Fields, Any]:
+    """Change each cell's polynomial, but not its mean, until all its nodes are admissible.
 
-
-def mode_limiter(sweep: Sweep, least_cap: Float[Array, ""]) -> ModeLimiter:
-    """Changes each cell's polynomial, but not its mean, until all its nodes are admissible."""
-    space, law = sweep.space, sweep.any_section().law
-    if isinstance(space, NodalSpace) and space.modal is not None:
-        return partial(projected, space.modal, law)
-    if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1 or not law.is_constrained:
-        return lambda state: (state, state.map(space.evaluate), 0)
-    return partial(_limit_modes, space, law, least_cap)
-
-
-def _limit_modes(
-    space: ModalSpace, law: AbstractLaw, least_cap: Array, state: Fields
-) -> tuple[Fields, Fields, Int[Array, ""]]:
+    It gives the state, its values at the nodes, and the number of cells changed.
+    """
+    space, admissible = system.space, system.any_line().law.admissible
     values, mean = state.map(space.evaluate), state.map(space.element_mean)
-    cap = larger(_CAP_OVER_MEAN * law.agitation(mean), least_cap)
+    if not isinstance(space, ModalSpace) or space.basis.shape[1] == 1 or admissible is None:
+        return state, values, 0
+    cap = larger(_CAP_OVER_MEAN * admissible.speed_bound(mean), min_cap)
 
     def repair(unlimited: tuple[Fields, Fields, Array]) -> tuple[Fields, Fields, Array]:
         # An inadmissible mean is beyond repair, and is left for the time loop to report.
-        acts = offends.any(axis=0) & law.admits(mean)[0]
-        limited = _draw_in(space, law, unlimited[0], cap, acts)
+        acts = offends.any(axis=0) & admissible.contains(mean)[0]
+        limited = _draw_in(space, admissible, unlimited[0], cap, acts)
         return limited, limited.map(space.evaluate), jnp.sum(acts)
 
-    too_fast = law.agitation_overshoot(mean, values - mean, cap) > 1
-    offends = too_fast | below_floor(law, values, mean)
+    too_fast = admissible.speed_overshoot(mean, values - mean, cap) > 1
+    offends = too_fast | admissible.below_floor(values, mean, _FLOOR)
     return repair_if(offends, repair, (state, values, jnp.zeros((), int)))
 
 
 def _draw_in(
     space: ModalSpace,
-    law: AbstractLaw,
+    admissible: AbstractAdmissibleSet,
     state: Fields,
     cap: Float[Array, "1 cell"],
     acts: Bool[Array, " cell"],
@@ -82,8 +76,8 @@ def _draw_in(
     def excess(departure: Fields) -> Float[Array, "node cell"]:
         """The share of each node's departure from the mean that is too much."""
         overshoot = larger(
-            law.overshoot(mean, departure) / (1 - _FLOOR),
-            law.agitation_overshoot(mean, departure, cap),
+            admissible.overshoot(mean, departure) / (1 - _FLOOR),
+            admissible.speed_overshoot(mean, departure, cap),
         )
         return jnp.where(acts, 1 - 1 / larger(overshoot, 1), 0)
 
@@ -100,38 +94,61 @@ def _draw_in(
     departure = state.map(space.evaluate) - mean
     factor = 1 - excess(departure).max(axis=0)
     # In a very cold, fast gas the floor is lost in round-off, and only the mean is safe.
-    lost = acts & ~law.admits(mean + factor * departure).all(axis=0)
+    lost = acts & ~admissible.contains(mean + factor * departure).all(axis=0)
     return state.map(space.shrink, jnp.where(lost, 0, factor))
 
 
-def limit_fluxes(
-    section: Section, state: Fields, flux: Fields, line: Line, ratio: Array, time: Array
+def keep_means_admissible(
+    system: LineSystem,
+    current: Limited,
+    step: Step,
+    start: Fields,
+    flux_at_nodes: Callable[[], Fields],
+    state: Fields,
+) -> Stepped:
+    """Where a flux took `start` to an inadmissible mean `state`, take the step again, limited."""
+    space, admissible = system.space, system.any_line().law.admissible
+    if admissible is None:
+        return Stepped(state)
+    new, old = (each.map(space.element_mean) for each in (state, current.state))
+    offends, ratio = admissible.below_floor(new, old, _FLOOR), step.dt / system.line.spacing
+
+    def repair(unlimited: tuple[Fields, Array]) -> tuple[Fields, Array]:
+        limit = partial(_limit_fluxes, admissible, ratio, step.time)
+        blended, limited = system.at_nodes(
+            limit, current.state.map(space.evaluate), flux_at_nodes()
+        )
+        troubled = offends.any(axis=-1, keepdims=True)
+        safe = start - ratio * difference(blended).map(space.project)
+        count = jnp.sum((troubled & limited).any(axis=0))
+        return safe.map(partial(jnp.where, troubled), unlimited[0]), count
+
+    return Stepped(*repair_if(offends, repair, (state, jnp.zeros((), int))))
+
+
+def _limit_fluxes(
+    admissible: AbstractAdmissibleSet,
+    ratio: Array,
+    time: Array,
+    own: LineProblem,
+    state: Fields,
+    flux: Fields,
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
     They are a blend with Rusanov's, whose update is admissible up to a Courant number of 1.
-    `ratio` is dt/dx.
     """
-    law, primitive = section.law, section.padded_primitive(state, 1, time)
-    safe_flux = _rusanov_flux(law.at(line.faces, line.spacing), primitive)
-
-    def divisor() -> Float[Array, " cell"]:
-        safe = state - ratio * difference(safe_flux)
-        # The update is the mean of two states, each of which takes one face's extra flux twice.
-        extra = 2 * ratio * (flux - safe_flux)
-        from_left = law.overshoot(safe, extra[..., :-1])
-        from_right = law.overshoot(safe, -1 * extra[..., 1:])
-        return larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1)
-
-    by_cell = pad(divisor(), section.ends, 1)
+    safe_flux = _rusanov_flux(own.law_at_faces(), own.padded_primitive(state, 1, time))
+    safe = state - ratio * difference(safe_flux)
+    # The update is the mean of two states, each of which takes one face's extra flux twice.
+    extra = 2 * ratio * (flux - safe_flux)
+    from_left = admissible.overshoot(safe, extra[..., :-1])
+    from_right = admissible.overshoot(safe, -1 * extra[..., 1:])
+    by_cell = pad(larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1), own.ends, 1)
     return safe_flux + (flux - safe_flux) / larger(by_cell[:-1], by_cell[1:]), by_cell[1:-1] > 1
 
 
-def below_floor(law: AbstractLaw, state: Fields, reference: Fields) -> Bool[Array, "*grid"]:
-    return law.below_floor(state, reference, _FLOOR)
-
-
 def _rusanov_flux(law: AbstractLaw, primitive: Fields) -> Fields:
-    left, right = law.sides(primitive[..., :-1], primitive[..., 1:])
+    left, right = law.waves.sides(primitive[..., :-1], primitive[..., 1:])
     speed = larger(larger(left.fastest, right.fastest), -smaller(left.slowest, right.slowest))
     return (left.flux + right.flux - speed * (right.state - left.state)) / 2

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..._chaos.spaces import AbstractSpace
-from ..._equations.base import AbstractConservation, AbstractLaw
+from ..._equations.base import AbstractConservation, AbstractEquation
+from ..._equations.laws import AbstractLaw
 from ..._geometry.boundaries import Ends, Inflow
 from ..._mesh.grid import Given, Line, pad
 from ..._problem.problem import Problem
@@ -21,70 +22,58 @@ Result = TypeVar("Result")
 Outside = tuple[Fields | None, Fields | None]
 
 
-class Section(NamedTuple):
+class LineProblem(NamedTuple):
     """One node's problem along one line. States are in the order of its law."""
 
     problem: Problem
+    line: Line
     axis: int = 0
     # The line's other coordinates.
     across: tuple[Number, ...] = ()
 
     @property
-    def equation(self) -> AbstractConservation:
-        assert isinstance(self.problem.equation, AbstractConservation)
-        return self.problem.equation
-
-    @property
     def law(self) -> AbstractLaw:
-        return self.equation.law(self.axis, self.across)
+        assert isinstance(self.problem.equation, AbstractConservation)
+        return self.problem.equation.law(self.axis, self.across)
+
+    def law_in_cells(self, ghosts: int = 0) -> AbstractLaw:
+        centres = pad(self.line.centres, self.ends, ghosts) if ghosts else self.line.centres
+        return self.law.at(centres, self.line.spacing)
+
+    def law_at_faces(self) -> AbstractLaw:
+        return self.law.at(self.line.faces, self.line.spacing)
 
     @property
     def ends(self) -> Ends:
         return self.problem.ends[self.axis]
 
-    def outside(self, time: Array, low: Fields, high: Fields) -> Outside:
+    def inflow_states(self, time: Array, low: Fields, high: Fields) -> Outside:
         """Primitive, given rows that start and end inside the two ends. NaN for invalid data."""
 
         def beyond(end: Any, outward: int, inside: Fields) -> Fields | None:
             if not isinstance(end, Inflow):
                 return None
-            state, conditions = self.problem.beyond(end, self.axis, outward, inside, time)
+            state, conditions = self.problem.inflow_state(end, self.axis, outward, inside, time)
             valid = jnp.array([each.holds for each in conditions]).all()
             return state.map(partial(jnp.where, valid), jnp.nan)
 
         return beyond(self.ends[0], -1, low[..., 0]), beyond(self.ends[1], 1, high[..., -1])
 
     def padded_primitive(self, state: Fields, ghosts: int, time: Array) -> Fields:
-        def padded() -> Fields:
-            primitive = self.law.to_primitive(state)
-            return self.padded(primitive, ghosts, self.outside(time, primitive, primitive))
-
-        return padded()
+        primitive = self.law.to_primitive(state)
+        return self.padded(primitive, ghosts, self.inflow_states(time, primitive, primitive))
 
     def padded(self, fields: Fields, ghosts: int, outside: Outside) -> Fields:
-        return fields.map(
-            pad,
-            self.ends,
-            ghosts,
-            Fields(*self.law.parity),
-            Fields(*by_field(outside, len(fields))),
-        )
+        parity, given = Fields(*self.law.parity), Fields(*by_field(outside, len(fields)))
+        return fields.map(pad, self.ends, ghosts, parity, given)
 
     def with_inflow(self, left: Fields, right: Fields, time: Array) -> tuple[Fields, Fields]:
         """The primitive sides of each face, with the data themselves beyond an Inflow."""
-        low, high = self.outside(time, right, left)
+        low, high = self.inflow_states(time, right, left)
         return _with_ends(left, low, None), _with_ends(right, None, high)
 
-    def with_imposed_flux(self, flux: Fields, time: Array) -> Fields:
-        axes, (first, *others) = len(self.problem.ends), flux
-        for end, face in zip(self.ends, (0, -1), strict=True):
-            if isinstance(end, Inflow):
-                imposed = self.equation.imposed_flux(end.at(time), axes, self.axis)
-                first = first if imposed is None else first.at[face].set(imposed + 0 * first[face])
-        return Fields(first, *others)
 
-
-class Sweep(NamedTuple):
+class LineSystem(NamedTuple):
     """A system along one line."""
 
     system: System
@@ -99,30 +88,35 @@ class Sweep(NamedTuple):
     def line(self) -> Line:
         return self.system.grid.lines[self.axis]
 
-    def on(self, space: AbstractSpace) -> "Sweep":
+    @property
+    def equation(self) -> type[AbstractEquation]:
+        return type(self.system.any_problem().equation)
+
+    def on(self, space: AbstractSpace) -> "LineSystem":
         return self._replace(system=self.system.on(space))
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
-        """Map `function(section, *arrays)` over the nodes."""
+        """Map `function(line_problem, *arrays)` over the nodes."""
+        place = self.line, self.axis, self.across
         return self.system.at_nodes(
-            lambda problem, *own: function(Section(problem, self.axis, self.across), *own), *arrays
+            lambda problem, *own: function(LineProblem(problem, *place), *own), *arrays
         )
 
-    def any_section(self) -> Section:
-        return Section(self.system.any_problem(), self.axis, self.across)
+    def any_line(self) -> LineProblem:
+        return LineProblem(self.system.any_problem(), self.line, self.axis, self.across)
 
-    def stored_outside(self, state: Fields, time: Array) -> Outside:
+    def stored_inflow_states(self, state: Fields, time: Array) -> Outside:
         """The conserved state beyond each Inflow, as the space stores it."""
 
-        def at_node(section: Section, ends: Fields) -> Outside:
-            primitive = section.law.to_primitive(ends)
+        def at_node(own: LineProblem, ends: Fields) -> Outside:
+            primitive = own.law.to_primitive(ends)
             low, high = (
-                None if each is None else section.law.to_conserved(each)
-                for each in section.outside(time, primitive, primitive)
+                None if each is None else own.law.to_conserved(each)
+                for each in own.inflow_states(time, primitive, primitive)
             )
             return low, high
 
-        if not any(isinstance(end, Inflow) for end in self.any_section().ends):
+        if not any(isinstance(end, Inflow) for end in self.any_line().ends):
             return None, None
         ends = state[..., :: self.line.cells - 1].map(self.space.evaluate)
         low, high = (each and each.map(self.space.expand) for each in self.at_nodes(at_node, ends))

@@ -22,13 +22,13 @@ gases = st.tuples(st.floats(0.1, 10), speeds, st.floats(0.1, 10))
 
 @given(gases, gases, st.floats(1.1, 3))
 def test_the_waves_are_eigenvectors_that_add_up_to_the_jump(left, right, gamma):
-    law = sg.Euler(gamma)
+    law = sg.Euler(gamma).law()
     left, right = (law.to_conserved(Fields(*jnp.array(each))) for each in (left, right))
-    (flux_l, flux_r), parts = zip(*map(law.roe_side, (left, right)), strict=True)
-    average = law.roe_average(*parts)
+    (flux_l, flux_r), parts = zip(*map(law.roe.side, (left, right)), strict=True)
+    average = law.roe.average(*parts)
     matrix, waves = (
-        np.array(law.roe_matrix(average), float),
-        law.roe_fan(average, left, right).waves,
+        np.array(law.roe.matrix(average), float),
+        law.roe.fan(average, left, right).waves,
     )
     close = functools.partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-9)
     close(matrix @ list(right - left), list(flux_r - flux_l))
@@ -40,12 +40,12 @@ def test_the_waves_are_eigenvectors_that_add_up_to_the_jump(left, right, gamma):
 
 @given(speeds, speeds)
 def test_with_the_corrector_it_is_godunovs_flux_for_burgers(left, right):
-    law, states = sg.Burgers(), (Fields(jnp.array(left)), Fields(jnp.array(right)))
-    added = upwinding(law.roe_fan(law.roe_average(*states), *states), entropy_fix=True)[0]
+    law, states = sg.Burgers().law(), (Fields(jnp.array(left)), Fields(jnp.array(right)))
+    added = upwinding(law.roe.fan(law.roe.average(*states), *states), entropy_fix=True)[0]
     between = np.clip([left, right, 0], min(left, right), max(left, right)) ** 2 / 2
     godunov = between.min() if left <= right else between.max()
     np.testing.assert_allclose((left**2 + right**2) / 4 + added, godunov, atol=1e-13)
-    np.testing.assert_allclose(law.riemann_flux(*states)[0], godunov, atol=1e-13)
+    np.testing.assert_allclose(law.waves.riemann_flux(*states)[0], godunov, atol=1e-13)
 
 
 @given(st.floats(-3, -0.01), speeds, st.floats(0.01, 3))

@@ -1,0 +1,188 @@
+"""A conservation law along one line, as a scheme sees it: a flux, and parts that it has or lacks.
+
+A state is `Fields` of any shape, and unless a method speaks of a row, it acts on each point alone.
+"""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from .._support.checks import Number
+from .._support.fields import Fields, Values
+from .._support.numerics import divide, flush_tiny, larger, smaller
+
+
+class Speeds(NamedTuple):
+    slowest: Values
+    fastest: Values
+
+
+class Face(NamedTuple):
+    """One side of each face."""
+
+    state: Fields
+    flux: Fields
+    slowest: Values
+    fastest: Values
+
+
+def central_upwind_flux(left: Face, right: Face) -> Fields:
+    """That of Kurganov, Noelle and Petrova, which is also Harten, Lax and van Leer's."""
+    rightward = larger(larger(left.fastest, right.fastest), 0)
+    leftward = smaller(smaller(right.slowest, left.slowest), 0)
+    # Both speeds vanish only where nothing moves, and there the two fluxes agree.
+    share = divide(leftward, flush_tiny(rightward - leftward), otherwise=0)
+    return left.flux + share * (left.flux - right.flux + rightward * (right.state - left.state))
+
+
+class AbstractLaw(eqx.Module):
+    """state_t + flux_x = source. Schemes reconstruct the primitive variables."""
+
+    # The factor that a mirror applies to each field, conserved or primitive.
+    parity: eqx.AbstractVar[tuple[int, ...]]
+    admissible: ClassVar["AbstractAdmissibleSet | None"] = None
+    source: ClassVar["AbstractSource | None"] = None
+    roe: ClassVar["AbstractRoeLinearisation | None"] = None
+
+    def at(self, x: Values, spacing: Number) -> "AbstractLaw":
+        """The law for states at these positions, on a grid of this spacing."""
+        return self
+
+    def to_primitive(self, state: Fields) -> Fields:
+        return state
+
+    def to_conserved(self, primitive: Fields) -> Fields:
+        return primitive
+
+    @abc.abstractmethod
+    def flux(self, primitive: Fields) -> Fields: ...
+
+    @property
+    @abc.abstractmethod
+    def waves(self) -> "AbstractWaves": ...
+
+    def admits(self, state: Fields) -> Bool[Array, "*grid"]:
+        return self.admissible.contains(state) if self.admissible else jnp.isfinite(sum(state))
+
+
+class AbstractWaves(eqx.Module):
+    """How a law's signals travel, in primitive variables. The defaults suit a convex flux."""
+
+    law: eqx.AbstractVar[AbstractLaw]
+    # The variables that jump at a contact, which unlike a shock does not sharpen itself.
+    contacts: ClassVar[tuple[int, ...]] = ()
+
+    @abc.abstractmethod
+    def speeds(self, primitive: Fields) -> Speeds: ...
+
+    @abc.abstractmethod
+    def quasilinear_rate(self, primitive: Fields, slope: Fields) -> Fields:
+        """A(w) times the slope, where w_t + A(w) w_x = 0."""
+
+    @abc.abstractmethod
+    def riemann_flux(self, left: Fields, right: Fields) -> Fields: ...
+
+    def sides(self, left: Fields, right: Fields) -> tuple[Face, Face]:
+        """The two sides of each face. Between them, their speeds bound those of every wave."""
+
+        def side(own: Fields) -> Face:
+            return Face(self.law.to_conserved(own), self.law.flux(own), *self.speeds(own))
+
+        return side(left), side(right)
+
+    def max_speed(self, cells: Fields, faces: Values) -> Values:
+        """In each cell of a row but the outer two. Infinite where the state has no waves."""
+        slowest, fastest = self.speeds(cells[..., 1:-1])
+        return jnp.maximum(fastest, -slowest)
+
+    def has_inflection(self, cells: Fields) -> Bool[Array, ""] | None:
+        """Whether the flux turns from convex to concave within a row's range, if it can tell."""
+        return None
+
+    def limiter_theta(self, cells: Fields, theta: float) -> Values | float:
+        """The minmod parameter, up to `theta`, that is safe in a row's inner cells."""
+        return theta
+
+
+class AbstractAdmissibleSet(eqx.Module):
+    """The physical states. They form a convex set, which no uncertain parameter changes."""
+
+    @abc.abstractmethod
+    def contains(self, state: Fields) -> Bool[Array, "*grid"]: ...
+
+    @abc.abstractmethod
+    def overshoot(self, state: Fields, change: Fields) -> Values:
+        """An s such that `state + change / s` is at most on the edge. Up to 1, all of it fits."""
+
+    @abc.abstractmethod
+    def clip(self, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
+        """A primitive state at a cell's edge, moved into the set."""
+
+    def below_floor(self, state: Fields, reference: Fields, floor: float) -> Bool[Array, "*grid"]:
+        """Whether the state is nearer the set's edge than `floor` times the reference is."""
+        return ~self.contains((state - floor * reference) * (1 / (1 - floor)))
+
+    def speed_bound(self, state: Fields) -> Values:
+        """A measure that bounds the square of every wave speed, and is small on a convex set."""
+        return jnp.zeros_like(state[0])
+
+    def speed_overshoot(self, state: Fields, change: Fields, cap: Values) -> Values:
+        """`overshoot`, for the set where that bound is below a cap."""
+        return jnp.zeros_like(change[0])
+
+
+class AbstractSource(eqx.Module):
+    """The right side of a law, in primitive variables."""
+
+    @abc.abstractmethod
+    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
+        """With the source's effect over a short step that began at `start`."""
+
+    @abc.abstractmethod
+    def balance(
+        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
+    ) -> tuple[Fields, Fields, Fields]:
+        """The sides of each face as its flux is to see them, and the source in the cells."""
+
+    def stiffness(self, primitive: Fields, time: Array) -> Values | None:
+        """The fastest rate at which it makes a disturbance grow, decay or turn, if dt must heed."""
+        return None
+
+
+class Wave(NamedTuple):
+    """One wave of Roe's linearised Riemann problem."""
+
+    speed: Values
+    jump: Fields
+    # Its family's speed in the states before and after it, unless it is a contact.
+    ends: tuple[Values, Values] | None
+
+
+class Fan(NamedTuple):
+    """All the waves, from the slowest."""
+
+    waves: tuple[Wave, ...]
+    # Where a state between them is inadmissible. The outer `ends` are right even there.
+    broken: Bool[Array, "*grid"] | None = None
+
+
+class AbstractRoeLinearisation(eqx.Module):
+    """All but `fan` use arithmetic operators alone, so that they also run on polynomials."""
+
+    @abc.abstractmethod
+    def side(self, state: Fields) -> tuple[Fields, Fields]:
+        """The flux, and whatever `average` needs of this state."""
+
+    @abc.abstractmethod
+    def average(self, left: Fields, right: Fields) -> Fields: ...
+
+    @abc.abstractmethod
+    def matrix(self, average: Fields) -> tuple[tuple[Any, ...], ...]:
+        """By rows. It takes the jump of the state to that of the flux."""
+
+    @abc.abstractmethod
+    def fan(self, average: Fields, left: Fields, right: Fields) -> Fan:
+        """The jump between two conserved states, split along the matrix's eigenvectors."""

@@ -1,0 +1,62 @@
+"""The slope of the bed, and Manning's friction."""
+
+from typing import final
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..._support.checks import Number
+from ..._support.fields import Fields, Values
+from ..._support.numerics import divide, larger, smaller
+from ..laws import AbstractSource
+from .films import film, flow_speed
+
+
+@final
+class BedAndFriction(AbstractSource):
+    gravity: Number
+    manning: Number
+
+    @property
+    def has_friction(self) -> bool:
+        return not (isinstance(self.manning, np.generic | float) and self.manning == 0)
+
+    def balance(
+        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
+    ) -> tuple[Fields, Fields, Fields]:
+        """The hydrostatic reconstruction of Chen and Noelle."""
+        beds = left[2] - left[0], right[2] - right[0]
+        sill = smaller(jnp.maximum(*beds), jnp.minimum(left[2], right[2]))
+
+        def over_sill(side: Fields, bed: Values) -> tuple[Fields, Values]:
+            depth, velocity, surface, *across = side
+            passing = smaller(larger(surface - sill, 0), depth)
+            return Fields(passing, velocity, passing, *across), (depth + passing) * (sill - bed)
+
+        (on_left, climb), (on_right, descent) = over_sill(left, beds[0]), over_sill(right, beds[1])
+        within = (left[0][..., 1:] + right[0][..., :-1]) * (beds[0][..., 1:] - beds[1][..., :-1])
+        push = -self.gravity / 2 * (climb[..., 1:] + within - descent[..., :-1])
+        force = Fields(*(push if k == 1 else jnp.zeros_like(push) for k in range(len(left))))
+        return on_left, on_right, force * (1 / spacing)
+
+    def drag(self, depth: Values) -> Values:
+        """Friction slows the water at this times its speed times its velocity."""
+        return self.gravity * self.manning**2 * larger(depth, film()) ** (-4 / 3)
+
+    def apply_friction(self, primitive: Fields, dt: Values) -> Fields:
+        """An implicit step, because in thin water friction is stiff."""
+        if not self.has_friction:
+            return primitive
+        depth, velocity, surface, *across = primitive
+        strength = dt * self.drag(depth)
+        slowed = 2 * velocity / (1 + jnp.sqrt(1 + 4 * strength * flow_speed(primitive)))
+        if across:
+            # That took the other component to slow down too. One step of Newton's method mends it.
+            speed = flow_speed(Fields(depth, slowed, surface, *across))
+            slope = 1 + strength * (speed + divide(slowed**2, speed, otherwise=0))
+            slowed -= (slowed * (1 + strength * speed) - velocity) / slope
+        return Fields(depth, slowed, surface, *across)
+
+    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
+        return self.apply_friction(primitive, dt)

@@ -1,0 +1,178 @@
+"""The record of a file, as docs/files.md describes it: a tree of plain values and arrays.
+
+Its keys are the format's own. Only public classes go by their names, with their constructors'
+parameters. Whatever users name is a list of pairs, so that their names are never keys.
+"""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import jax.numpy as jnp
+
+from .._chaos import ensembles
+from .._chaos.basis import Basis
+from .._chaos.ensembles import AbstractEnsemble
+from .._inputs import distributions
+from .._inputs.axes import Axis
+from .._inputs.empirical import Empirical
+from .._inputs.from_scipy import Tabulated
+from .._inputs.multivariate import MultivariateNormal
+from .._inputs.named import Inputs, Nodes
+from .._inputs.quantiles import Table
+from .._inputs.random_field import RandomField
+from .._inputs.rules import Recurrence, Rule
+from .._mesh.places import Places
+from .._methods.collocation import Collocation
+from .._methods.galerkin import Galerkin
+from .._methods.sampling import MonteCarlo, QuasiMonteCarlo
+from .._methods.sparse import SparseCollocation
+from .._schemes.choice import SCHEMES
+from .._time.restart import Restart
+from .._time.status import Code, Status
+from .contents import Contents, Output
+
+Record: TypeAlias = dict[str, Any]
+
+PUBLIC: dict[str, Any] = {
+    kind.__name__: kind
+    for family in (
+        (distributions.Uniform, distributions.Normal, distributions.LogNormal, Empirical),
+        (distributions.TruncatedNormal, distributions.Beta, distributions.Gamma, RandomField),
+        (MultivariateNormal, Galerkin, Collocation, SparseCollocation, MonteCarlo, QuasiMonteCarlo),
+        SCHEMES,
+    )
+    for kind in family
+}
+_STATUS = ("stable_dt", "time", "position", "limited", "inadmissible", "overspeed")
+_GERM = ("edges", "centres", "widths", "shifts", "scales", "points", "weights", "polynomials")
+_RESTART = ("times", "steps", "limited", "inadmissible")
+
+
+def to_record(contents: Contents) -> Record:
+    status, restart, ensemble = contents.status, contents.restart, contents.ensemble
+    numbers = status._stable_dt, status.time, status.position, status.limited, status.inadmissible
+    return {
+        "steps": contents.steps,
+        "status": {"reason": status.reason} | _keyed(_STATUS, *numbers, status._overspeed),
+        "uncertain": [(name, _described(each)) for name, each in ensemble.inputs.random.items()],
+        "fixed": list(ensemble.inputs.fixed.items()),
+        "nodes": list(ensemble.nodes.random.items()),
+        "weights": ensemble.nodes.weights,
+        "expansion": _expansion(ensemble),
+        "bounds": list(contents.bounds.items()),
+        "positive": contents.positive,
+        "outputs": [
+            {
+                "times": times,
+                "axes": places.axis_names,
+                "scattered": places.scattered,
+                "coordinates": list(places.lines.items()),
+                "states": list(fields.items()),
+                "noise": list(noise.items()),
+            }
+            for times, places, fields, noise in contents.outputs
+        ],
+        "restart": restart
+        and _keyed(_RESTART, restart.time, restart.steps, restart.limited, restart.inadmissible)
+        | {
+            "states": restart.fields and list(restart.fields.items()),
+            "method": _described(restart.method),
+            "scheme": _described(restart.scheme),
+        },
+    }
+
+
+def from_record(record: Record) -> Contents:
+    code, restart = Code[record["status"]["reason"].upper()], record["restart"]
+    inputs = Inputs({k: _built(each) for k, each in record["uncertain"]}, dict(record["fixed"]))
+    places = (Places(dict(o["coordinates"]), o["axes"], o["scattered"]) for o in record["outputs"])
+    return Contents(
+        record["steps"],
+        Status(jnp.asarray(code.value, int), *(record["status"][key] for key in _STATUS)),
+        _ensemble(inputs, Nodes(dict(record["nodes"]), record["weights"]), record["expansion"]),
+        dict(record["bounds"]),
+        record["positive"],
+        [
+            Output(each["times"], own, dict(each["states"]), dict(each["noise"]))
+            for each, own in zip(record["outputs"], places, strict=True)
+        ],
+        restart
+        and Restart(
+            *(restart[key] for key in _RESTART),
+            fields=restart["states"] and dict(restart["states"]),
+            method=_built(restart["method"]),
+            scheme=_built(restart["scheme"]),
+        ),
+    )
+
+
+def parameters_of(value: Any) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+
+
+def _keyed(keys: Sequence[str], *values: Any) -> Record:
+    return dict(zip(keys, values, strict=True))
+
+
+def _described(value: Any) -> Record:
+    if isinstance(value, Tabulated):
+        table = _keyed(("scores", "values", "slopes"), *value.quantiles)
+        return table | {"type": "quantiles", "support": value.support(), "heavy": value.heavy}
+    return {"type": type(value).__name__} | parameters_of(value)
+
+
+def _built(record: Record) -> Any:
+    if record["type"] == "quantiles":
+        table = Table(record["scores"], record["values"], record["slopes"])
+        return Tabulated(table, *record["support"], heavy=record["heavy"])
+    # Past the constructor, since a run may have failed on these values. A newer option is default.
+    value = object.__new__(kind := PUBLIC[record["type"]])
+    for name, option in inspect.signature(kind).parameters.items():
+        known = name in record or option.default is option.empty
+        vars(value)[name] = record[name] if known else option.default
+    return value
+
+
+def _expansion(ensemble: AbstractEnsemble) -> Record:
+    match ensemble:
+        case ensembles.SampleEnsemble():
+            return {"stores": "samples", "groups": ensemble.groups}
+        case ensembles.ProjectedEnsemble():
+            return _expansion(ensemble.modal) | {"stores": "galerkin_values"}
+        case ensembles.ModalEnsemble():
+            own = {"stores": "coefficients", "modes": ensemble.matrices}
+        case ensembles.SparseEnsemble():
+            own = {"stores": "sparse_values", "projection": ensemble.projection}
+        case _:
+            assert isinstance(ensemble, ensembles.GridEnsemble)
+            own = {"stores": "tensor_values"}
+    basis = ensemble.basis
+    germs = [
+        _keyed(
+            _GERM, axis.edges, axis.centres, axis.widths, *axis.recurrence, *axis.rule, axis.table
+        )
+        for axis in basis.axes
+    ]
+    return own | {
+        "germs": germs,
+        "degrees": basis.degrees,
+        "total": basis.total,
+        "filter": basis.filter,
+    }
+
+
+def _ensemble(inputs: Inputs, nodes: Nodes, record: Record) -> AbstractEnsemble:
+    if record["stores"] == "samples":
+        return ensembles.SampleEnsemble(inputs, nodes, record["groups"])
+    germs = ([germ[key] for key in _GERM] for germ in record["germs"])
+    axes = tuple(
+        Axis(g[0], g[1], g[2], Recurrence(g[3], g[4]), Rule(g[5], g[6]), g[7]) for g in germs
+    )
+    basis = Basis(axes, record["degrees"], record["total"], record["filter"])
+    if record["stores"] == "tensor_values":
+        return ensembles.GridEnsemble(inputs, nodes, basis)
+    if record["stores"] == "sparse_values":
+        return ensembles.SparseEnsemble(inputs, nodes, basis, record["projection"])
+    modal = ensembles.ModalEnsemble(inputs, nodes, basis, record["modes"])
+    return modal if record["stores"] == "coefficients" else modal.storing_nodal_values()

@@ -1,0 +1,48 @@
+"""A scheme made of a reconstruction, a numerical flux and a Runge-Kutta method."""
+
+import abc
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+from jaxtyping import Array
+
+from ..._equations.laws import AbstractLaw
+from ..._mesh.grid import trim
+from ..._mesh.reconstruction import stencil
+from ..._support.fields import Fields
+from ..._time.runge_kutta import ssp_step
+from ..._time.step import Limited, Step, Stepped
+from ..sweeps.lines import LineProblem, LineSystem
+from .base import AbstractFiniteVolume, clipped, face_states, update_for
+
+
+class AbstractMethodOfLines(AbstractFiniteVolume):
+    runge_kutta_order: eqx.AbstractClassVar[int]
+
+    @abc.abstractmethod
+    def reconstruct(self, law: AbstractLaw, padded: Fields) -> tuple[Fields, Fields]:
+        """The primitive state at the low and the high edge of all but two cells at each end."""
+
+    @abc.abstractmethod
+    def numerical_flux(self, law: AbstractLaw, left: Fields, right: Fields) -> Fields: ...
+
+    def advance_line(
+        self, system: LineSystem, prepared: Any, current: Limited, step: Step
+    ) -> Stepped:
+        def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array | int]:
+            stage, own = self.limit_line(system, prepared, *now), step._replace(time=now[1])
+            flux, source = system.at_nodes(partial(self._fluxes, own.time), stage.work)
+            later = update_for(system.equation).apply(system, stage, own, flux, source, 0)
+            return (later.state, own.time + step.dt), later.limited + stage.limited
+
+        start = current.state, step.time
+        (state, _), limited = ssp_step(euler_step, start, self.runge_kutta_order)
+        return Stepped(state, limited)
+
+    def _fluxes(self, time: Array, own: LineProblem, padded: Fields) -> tuple[Fields, Any]:
+        law, (below, cells, above) = own.law_in_cells(ghosts=1), stencil(trim(padded, 1), 3)
+        low, high = self.reconstruct(law, padded)
+        low, high = clipped(law, low, cells, below), clipped(law, high, cells, above)
+        left, right, source = face_states(own, low, cells, high, time)
+        return self.numerical_flux(own.law_at_faces(), left, right), source

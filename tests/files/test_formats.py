@@ -1,0 +1,80 @@
+"""Files of every format open whole, say what they said when written, and can be gone on from."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import xarray
+
+import sgjax as sg
+from sgjax._files.dataset import FORMAT
+from sgjax._files.schema import PUBLIC
+from tests.files import stored_runs
+from tests.helpers import thorough
+
+RUNS = stored_runs.runs()
+FILES = sorted(Path(__file__).parent.glob("format-*/*.nc"))
+QUICK = ("euler-stopped", "water-galerkin", "law-monte-carlo")
+
+
+def named(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+def expected_of(path, prefix=""):
+    with np.load(path.with_name("answers.npz")) as answers:
+        start = f"{path.stem}/{prefix}"
+        found = {k.removeprefix(start): answers[k] for k in answers if k.startswith(start)}
+    return {key: value for key, value in found.items() if "/" not in key}
+
+
+def assert_agree(found, expected):
+    assert expected
+    for key, value in expected.items():
+        if value.dtype.kind == "f":
+            tolerance = 1e-5 if value.dtype == np.float32 else 1e-10
+            np.testing.assert_allclose(found[key], value, tolerance, tolerance, err_msg=key)
+        else:
+            np.testing.assert_array_equal(found[key], value, err_msg=key)
+
+
+@pytest.mark.parametrize("path", [p if p.stem in QUICK else thorough(p) for p in FILES], ids=named)
+def test_a_stored_run_gives_its_answers_and_goes_on(path):
+    with stored_runs.precision_of(path.stem):
+        solution = sg.load(path)
+        assert_agree(stored_runs.answers(solution), expected_of(path))
+        if "failed" in path.stem:
+            with pytest.raises(ValueError, match="That run failed"):
+                stored_runs.gone_on(RUNS[path.stem], solution)
+        else:
+            later = stored_runs.gone_on(RUNS[path.stem], solution).to_xarray()
+            assert_agree(later, expected_of(path, "later/"))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_migrated_file_is_the_same_solution_as_a_new_one(name):
+    with stored_runs.precision_of(name):
+        first, *others = (sg.load(path) for path in FILES if path.stem == name)
+    assert len(others) in (FORMAT - 1, 0)
+    for other in others:
+        assert jax.tree.structure(other) == jax.tree.structure(first)
+        for old, new in zip(jax.tree.leaves(first), jax.tree.leaves(other), strict=True):
+            assert (old.shape, old.dtype) == (new.shape, new.dtype)
+
+
+@pytest.mark.parametrize("name", [n if n in QUICK else thorough(n) for n in RUNS])
+def test_todays_record_is_that_of_its_format(name):
+    path = Path(__file__).with_name(f"format-{FORMAT}") / f"{name}.nc"
+    with stored_runs.precision_of(name):
+        written = sg.load(path).to_xarray()
+    old, new = (json.loads(each.attrs["record"]) for each in (xarray.load_dataset(path), written))
+    assert jax.tree.structure(new) == jax.tree.structure(old)
+
+
+def test_whatever_a_user_can_put_in_a_solution_can_be_stored():
+    bases = ("AbstractInput", "AbstractMethod", "AbstractScheme")
+    public = [getattr(sg, name) for name in sg.__all__]
+    stored = [k for k in public if any(b.__name__ in bases for b in getattr(k, "__mro__", ()))]
+    assert set(stored) == set(PUBLIC.values())
