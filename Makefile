@@ -2,16 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint experiments benchmark
+.PHONY: demo test test-thorough test-tuned test-all lint experiments benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/sgjax run sod-gamma
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough"
+	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough and not tuned"
 
-test-all: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto --dist loadfile
+test-thorough: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n auto -m thorough
+
+test-tuned: $(VENV)/.installed-dev
+	SGJAX_TEST_OPTIMISED=1 $(BIN)/python -m pytest -n auto -m tuned
+
+test-all: test test-thorough test-tuned
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

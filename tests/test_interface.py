@@ -1,5 +1,6 @@
 """Whatever is public stays for good. docs/api.md lists it, and these tests hold it fixed."""
 
+import ast
 import dataclasses
 import inspect
 import re
@@ -66,6 +67,63 @@ def test_the_public_names_and_signatures_are_those_of_the_manual():
     blocks = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "api.md").read_text("utf-8"), re.S)
     listed = re.sub(r"\n +", " ", "".join(blocks)).splitlines()
     assert sorted(filter(None, listed)) == sorted(public_lines())
+
+
+def name_of(line):
+    return re.match(r"sgjax \w+|[\w.]+", line)[0]
+
+
+def parameters_of(line):
+    """The positional ones and the keyword-only ones, each with its default; and any `**`."""
+    found = ast.parse(f"def f{line.removeprefix(name_of(line))}: ...").body[0].args
+    defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
+    positional, keywords = (
+        [(each.arg, default and ast.unparse(default)) for each, default in zip(*pair, strict=True)]
+        for pair in ((found.args, defaults), (found.kwonlyargs, found.kw_defaults))
+    )
+    return positional, set(keywords), {k for k in ("vararg", "kwarg") if getattr(found, k)}
+
+
+def extends(new, old):
+    """Whether every call that suits the old line means the same under the new."""
+    if old.startswith("sgjax "):
+        arguments = [re.findall(r" [A-Z]+", each) for each in (new, old)]
+        return set(new.split()) >= set(old.split()) and arguments[0] == arguments[1]
+    if "(" not in old or "(" not in new:
+        return new == old
+    (places, keywords, rest), (old_places, old_keywords, old_rest) = map(parameters_of, (new, old))
+    added = {*places[len(old_places) :], *keywords}
+    return (
+        places[: len(old_places)] == old_places
+        and (places == old_places or "vararg" not in old_rest)
+        and added >= old_keywords
+        and all(default is not None for _, default in added - old_keywords)
+        and rest >= old_rest
+    )
+
+
+def test_the_released_interface_is_only_extended():
+    today = {name_of(line): line for line in public_lines()}
+    released = Path(__file__).with_name("released-api.txt").read_text("utf-8").splitlines()[1:]
+    assert [old for old in released if not extends(today.get(name_of(old), ""), old)] == []
+
+
+@pytest.mark.parametrize(
+    ("new", "keeps"),
+    [
+        ("f(a, b=1, *, c=2, d=3, **rest)", True),
+        ("f(a, b=1, c=2, **rest)", True),
+        ("f(a, b=1, *, c=2, d, **rest)", False),
+        ("f(a, b=2, *, c=2, **rest)", False),
+        ("f(z, b=1, *, c=2, **rest)", False),
+        ("f(a, *, b=1, c=2, **rest)", False),
+        ("f(a, b=1, **rest)", False),
+        ("f(a, b=1, *, c=2)", False),
+        ("", False),
+    ],
+)
+def test_what_counts_as_an_extension(new, keeps):
+    assert extends(new, "f(a, b=1, *, c=2, **rest)") == keeps
 
 
 @pytest.mark.parametrize(

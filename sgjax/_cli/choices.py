@@ -17,10 +17,9 @@ from .._methods.collocation import Collocation
 from .._methods.galerkin import Galerkin
 from .._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from .._methods.sparse import SparseCollocation
-from .._problem.model import explain_tracing_errors
 from .._results.gauges import Gauges
 from .._schemes.choice import SCHEMES
-from .._solver.stage1_signature import signature_of
+from .._solver.stage1_request import signature_of
 from .._support.checks import as_count, check_known
 from ..cases import Case
 from .report import main_fields
@@ -95,8 +94,7 @@ def objective_of(
     inputs, end = read_inputs(case.model, case.inputs), np.ravel(case.times)[-1]
     if not case.inputs:
         raise ValueError("This case has no inputs, and so no sensitivities. Try sod-gamma.")
-    with explain_tracing_errors():
-        fields = signature_of(case.model, inputs).fields
+    fields = signature_of(case.model, inputs).fields
     field, statistic = (
         field or main_fields(fields)[0],
         statistic or ("std" if inputs.random else "mean"),

@@ -21,7 +21,7 @@ from .._methods.galerkin import Galerkin
 from .._problem.model import explain_tracing_errors
 from .._results.solution import Solution, load
 from .._schemes.base import GHOST_CELLS
-from .._solver.stage1_signature import signature_of
+from .._solver.stage1_request import signature_of
 from .._solver.stage4_restart import state_of
 from .._support.checks import as_count, read_cells
 from .._time.progress import draw_progress

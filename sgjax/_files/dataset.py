@@ -13,8 +13,7 @@ from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
 from .._mesh.places import Places
 from .._version import VERSION
 from .arrays import encode
-from .contents import Contents
-from .schema import parameters_of, to_record
+from .schema import Contents, parameters_of, to_record
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -11,10 +11,9 @@ from .._support.atomic import write_atomically
 from .._support.checks import check_instance
 from .._version import VERSION
 from .arrays import decode
-from .contents import Contents
 from .dataset import FORMAT
 from .migration import from_format_1
-from .schema import from_record
+from .schema import Contents, from_record
 
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", b"CDF"
 _FOREIGN = "was not written by sgjax: it has no sgjax_format. Open it with xarray instead."

@@ -6,9 +6,10 @@ parameters. Whatever users name is a list of pairs, so that their names are neve
 
 import inspect
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
 
 from .._chaos import ensembles
 from .._chaos.basis import Basis
@@ -30,7 +31,26 @@ from .._methods.sparse import SparseCollocation
 from .._schemes.choice import SCHEMES
 from .._time.restart import Restart
 from .._time.status import Code, Status
-from .contents import Contents, Output
+
+
+class Output(NamedTuple):
+    """The fields on the grid, or at the gauges."""
+
+    times: Float[Array, "*time"]
+    places: Places
+    fields: dict[str, Array]
+    noise: dict[str, Array]
+
+
+class Contents(NamedTuple):
+    steps: Int[Array, ""]
+    status: Status
+    ensemble: AbstractEnsemble
+    bounds: dict[str, Float[Array, "2"]]
+    positive: tuple[str, ...]
+    outputs: list[Output]
+    restart: Restart | None
+
 
 Record: TypeAlias = dict[str, Any]
 

@@ -92,11 +92,9 @@ def _inline(
         )
 
     for equation in jaxpr.eqns:
-        inputs, name, params = (
-            list(map(read, equation.invars)),
-            equation.primitive.name,
-            equation.params,
-        )
+        inputs = list(map(read, equation.invars))
+        name = equation.primitive.name
+        params = equation.params
         if name in _CALLS:
             outputs = _inline(params[_CALLS[name]], inputs, operations, numbers)
         elif name == "add_any" and (found := _sparse_sum(inputs)):

@@ -14,9 +14,8 @@ from .._geometry.piecewise import Segment, split
 from .._geometry.region import Region, region_of
 from .._support.checks import enforce
 from .._support.numerics import at_points
-from .fractions import sides_of
+from .fractions import Part, cell_parts, sides_of
 from .grid import Grid
-from .parts import Part, cell_parts
 
 # From a function's value at a point, and any values of its cell, to a state.
 Reader: TypeAlias = Callable[..., Found]

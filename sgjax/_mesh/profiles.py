@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from .._geometry.piecewise import Segment, split
 from .._support.checks import Condition
 from .._support.numerics import at_points, precision, round_off
+from .fractions import Part, cell_parts
 from .grid import Line
-from .parts import Part, cell_parts
 
 _HALVINGS = 30
 

@@ -12,9 +12,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
-from .._files.contents import Contents, Output
 from .._files.dataset import to_dataset
 from .._files.netcdf import read_netcdf, write_netcdf
+from .._files.schema import Contents, Output
 from .._inputs.named import Inputs
 from .._mesh.places import Coordinates, Places
 from .._support import checks

@@ -22,8 +22,8 @@ GHOST_CELLS = 3
 class AbstractScheme(eqx.Module):
     """A step is `limit_and_bound`, the loop's choice of dt, and `advance`, on one element."""
 
-    cfl: eqx.AbstractVar[Number | None]
-    dt: eqx.AbstractVar[Number | None]
+    cfl: Number | None
+    dt: Number | None
     # Whether most of a step's work is in `limit_and_bound`, instead of in `advance`.
     works_in_bound: ClassVar[bool] = False
 

@@ -33,7 +33,7 @@ class Recording(NamedTuple):
         return Recorder(self.peaks, read, smaller(jnp.ravel(self.gauges.times), end))
 
 
-def read_recording(gauges: Any, peaks: Any, fields: Sequence[str]) -> Recording:
+def read_recording(fields: Sequence[str], gauges: Any, peaks: Any) -> Recording:
     if gauges is not None:
         check_instance(gauges, Gauges, "gauges", "Gauges(points, times)")
     check_instance(peaks, str | list | tuple, "peaks", "a field's name or a list of them")

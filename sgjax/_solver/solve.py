@@ -7,28 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from .._inputs.named import read_inputs
 from .._inputs.violations import raise_for
 from .._methods.base import AbstractMethod
 from .._methods.galerkin import Galerkin
-from .._problem.model import Model, explain_tracing_errors
+from .._problem.model import Model
 from .._results.gauges import Gauges
 from .._results.solution import Solution
-from .._schemes.base import GHOST_CELLS, AbstractScheme
-from .._schemes.choice import choose_scheme
-from .._support.checks import (
-    MAX_BYTES,
-    as_count,
-    check_instance,
-    check_known,
-    enforce,
-    read_cells,
-    read_times,
-)
+from .._schemes.base import AbstractScheme
+from .._support.checks import MAX_BYTES, as_count, check_known, enforce
 from .._support.devices import Devices, read_devices
 from .._time.loop import Autodiff, StepControl
-from .recording import read_recording
-from .stage1_signature import signature_of
+from .stage1_request import Request, read_request
 from .stage2_memory import plan_batches
 from .stage3_setup import set_up
 from .stage4_restart import check_fit, check_restart, restart_of
@@ -86,43 +75,33 @@ def solve(
     if start is not None:
         restart = restart_of(start)
         method, scheme = method or restart.method, scheme or restart.scheme
-    method = Galerkin() if method is None else method
-    check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
     check_known(autodiff, ("reverse", "forward"), "autodiff")
-    sorted_inputs = read_inputs(model, inputs)
-    with explain_tracing_errors():
-        signature = signature_of(model, sorted_inputs)
-    scheme = choose_scheme(signature.kind, scheme)
-    output_times, conditions = read_times(times)
-    recording, end = read_recording(gauges, peaks, signature.fields), output_times.ravel()[-1]
-    conditions += scheme.conditions() + (gauges.timing(end) if gauges else [])
-    enforce(conditions)
-    cells = read_cells(cells, signature.axes, least=GHOST_CELLS)
-    most_steps = np.iinfo(jnp.result_type(int))
-    steps = most_steps.dtype.type(min(as_count(max_steps, "max_steps", least=1), most_steps.max))
-    placement, keeps_state = read_devices(devices), not throw or isinstance(method, Galerkin)
-    sizes = signature, cells, output_times.size, recording
-    at_once = plan_batches(
-        sorted_inputs, method, scheme, *sizes, max_bytes, placement.on_cpu, keeps_state
-    )
-    enforce(method.conditions(sorted_inputs))
+    request = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
+    control, placement = _control(request, max_steps, autodiff, progress), read_devices(devices)
+    keeps_state = not throw or isinstance(request.method, Galerkin)
+    at_once = plan_batches(request, max_bytes, placement.on_cpu, keeps_state)
+    enforce(request.method.conditions(request.inputs))
     if start is not None:
-        check_fit(start, sorted_inputs, method, scheme, signature, cells, recording)
+        check_fit(start, request)
 
-    with explain_tracing_errors():
-        checks = conditions, scheme.requirements, scheme.has_inflection
-        ready = set_up(model, sorted_inputs, method, cells, *checks, end, gauges)
+    setup = set_up(model, request)
     if start is not None:
-        ready = check_restart(ready, start, output_times, recording)
-    raise_for(ready.violations, ready.valid)
-    control = StepControl(
-        scheme.courant_number(signature.axes), scheme.dt, steps, autodiff, bool(progress)
+        setup = check_restart(setup, start, request.times, request.recording)
+    raise_for(setup.violations, setup.valid)
+    plan = Plan(
+        request.method, request.scheme, request.recording, control, placement, at_once, keeps_state
     )
-    plan = Plan(method, scheme, control, recording, placement, at_once, keeps_state)
     try:
-        solution = run_nodes(ready, plan, output_times, start)
+        solution = run_nodes(setup, plan, request.times, start)
     except TypeError as error:
         if "forward-mode autodiff" not in str(error):
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
-    return report(solution, ready.violations, bool(throw))
+    return report(solution, setup.violations, bool(throw))
+
+
+def _control(request: Request, max_steps: int, autodiff: Autodiff, progress: bool) -> StepControl:
+    scheme, most = request.scheme, np.iinfo(jnp.result_type(int))
+    steps = most.dtype.type(min(as_count(max_steps, "max_steps", least=1), most.max))
+    cfl = scheme.courant_number(request.signature.axes)
+    return StepControl(cfl, scheme.dt, steps, autodiff, bool(progress))

@@ -2,37 +2,21 @@
 
 import math
 
-from .._inputs.named import Inputs
-from .._methods.base import AbstractMethod
-from .._schemes.base import AbstractScheme
 from .._support.checks import above, as_number, enforce
 from .._support.numerics import precision
-from .recording import Recording
-from .stage1_signature import Signature
+from .stage1_request import Request
 
 
-def plan_batches(
-    inputs: Inputs,
-    method: AbstractMethod,
-    scheme: AbstractScheme,
-    signature: Signature,
-    shape: tuple[int, ...],
-    outputs: int,
-    recording: Recording,
-    max_bytes: float,
-    on_cpu: bool,
-    keeps_state: bool,
-) -> int:
+def plan_batches(request: Request, max_bytes: float, on_cpu: bool, keeps_state: bool) -> int:
     """How many blocks run at once, if the run fits in memory."""
     enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
-    cells = math.prod(shape)
+    inputs, signature, method, scheme, shape, times, recording, _ = request
+    cells, outputs = math.prod(shape), times.size
     blocks, nodes, modes, tables = size = method.size(inputs)
     at_once = method.blocks_at_once(size, cells, on_cpu)
     working = at_once * scheme.working_numbers(nodes, modes, cells, signature.conserved)
-    fields, stored = (
-        len(signature.fields) + len(recording.peaks),
-        nodes if scheme.stores_nodal_values(signature.kind) else modes,
-    )
+    fields = len(signature.fields) + len(recording.peaks)
+    stored = nodes if scheme.stores_nodal_values(signature.kind) else modes
     results = (fields * outputs + signature.conserved * keeps_state) * blocks * stored * cells
     if gauges := recording.gauges:
         results += 3 * fields * gauges.times.size * blocks * nodes * len(gauges.points)

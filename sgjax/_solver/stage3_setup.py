@@ -17,18 +17,17 @@ from jaxtyping import Array, Bool, Float
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from .._geometry.piecewise import callables, split, value_at
-from .._inputs.named import BoundModel, Inputs
+from .._inputs.named import BoundModel
 from .._inputs.violations import Violation, all_hold, violations_at_nodes, violations_of
 from .._mesh.grid import Grid
 from .._mesh.layout import initial_state
-from .._methods.base import AbstractMethod
-from .._problem.model import Model, build, shared_domain
+from .._problem.model import Model, build, explain_tracing_errors, shared_domain
 from .._problem.problem import Problem
-from .._results.gauges import Gauges
 from .._support.checks import Condition, without_gradient
 from .._support.fields import Fields
 from .._support.numerics import round_off
 from .._support.tracing import dependencies
+from .stage1_request import Request
 
 # Nodes times cells in the projection of rough initial data, and in one batch of checks.
 _MOST_INITIAL_VALUES = 2**21
@@ -52,25 +51,24 @@ class Setup(NamedTuple):
     valid: Bool[Array, ""]
 
 
+def set_up(model: Model, request: Request) -> Setup:
+    # Without the rest of the scheme and the times, one compiled set-up serves more runs.
+    checks = request.scheme.requirements, request.scheme.has_inflection
+    shared, end = request._replace(scheme=None, times=None), request.times.ravel()[-1]
+    with explain_tracing_errors():
+        return _set_up(model, shared, checks, end)
+
+
 @eqx.filter_jit
-def set_up(
-    model: Model,
-    inputs: Inputs,
-    method: AbstractMethod,
-    cells: tuple[int, ...],
-    settings: list[Condition],
-    requirements: Check,
-    has_inflection: Check,
-    end: Float[Array, ""],
-    gauges: Gauges | None,
-) -> Setup:
+def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Array) -> Setup:
+    inputs, _, method, _, cells, _, (gauges, _), settings = request
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
     nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
     extents = shared_domain(bound, nodes.first())
     grid = Grid.on(extents, cells)
 
     def check(node: tuple[dict[str, Array], Array]) -> _AtNode:
-        return _check_node(build(bound, node[0]), grid, requirements, has_inflection, end)
+        return _check_node(build(bound, node[0]), grid, *checks, end)
 
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
@@ -111,10 +109,8 @@ def _check_node(
         given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
         state, conditions = state.map(jnp.append, given), conditions + demands
     conditions = problem.conditions() + conditions + requirements(problem, grid, state)
-    faults, bounds = (
-        [c.at_first_fault() for c in conditions],
-        problem.equation.bounds(state, problem.ends),
-    )
+    faults = [c.at_first_fault() for c in conditions]
+    bounds = problem.equation.bounds(state, problem.ends)
     return _AtNode(faults, bounds, has_inflection(problem, grid, state))
 
 

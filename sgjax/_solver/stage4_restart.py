@@ -9,18 +9,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from .._chaos.ensembles import ProjectedEnsemble
-from .._inputs.named import Inputs
 from .._inputs.violations import all_hold, violations_of
-from .._methods.base import AbstractMethod
 from .._methods.galerkin import Galerkin
 from .._results.solution import Solution, check_one_run
-from .._schemes.base import AbstractScheme
 from .._support.checks import Condition, check_instance
 from .._time.recording import peak_name
 from .._time.restart import Restart
 from .._time.status import can_go_on
 from .recording import Recording
-from .stage1_signature import Signature
+from .stage1_request import Request
 from .stage3_setup import Setup
 
 _SAME = "A run goes on with the equation, grid, uncertain inputs and method that it began with."
@@ -34,35 +31,22 @@ def restart_of(earlier: Any) -> Restart:
     return earlier._restart
 
 
-def check_fit(
-    earlier: Solution,
-    inputs: Inputs,
-    method: AbstractMethod,
-    scheme: AbstractScheme,
-    signature: Signature,
-    cells: tuple[int, ...],
-    recording: Recording,
-) -> None:
+def check_fit(earlier: Solution, request: Request) -> None:
+    inputs, signature, method, scheme, cells, _, recording, _ = request
     restart, (blocks, nodes, modes, _) = restart_of(earlier), method.size(inputs)
     fields = [name for name in earlier._fields if name in signature.fields or "peak_" not in name]
     shape = earlier._fields[fields[0]].shape[earlier.times.ndim :]
     as_values = scheme.stores_nodal_values(signature.kind) and isinstance(method, Galerkin)
+    had_values = isinstance(earlier._ensemble, ProjectedEnsemble)
+    sizes = blocks * nodes, blocks * (nodes if as_values else modes)
     least = min(tuple(map(len, lines)) for lines in earlier._places.lines.values())
     for subject, then, now in (
         ("the fields", sorted(fields), sorted(signature.fields)),
         ("the cells", least, cells),
         ("the uncertain inputs", list(earlier._ensemble.inputs.random), list(inputs.random)),
         ("the method", type(restart.method).__name__, type(method).__name__),
-        (
-            "a scheme that stores values at the nodes:",
-            isinstance(earlier._ensemble, ProjectedEnsemble),
-            as_values,
-        ),
-        (
-            "the nodes and modes",
-            (len(earlier._ensemble.nodes.weights), shape[0]),
-            (blocks * nodes, blocks * (nodes if as_values else modes)),
-        ),
+        ("a scheme that stores values at the nodes:", had_values, as_values),
+        ("the nodes and modes", (len(earlier._ensemble.nodes.weights), shape[0]), sizes),
     ):
         if then != now:
             raise ValueError(f"start has {subject} {then}, but this run has {now}. {_SAME}")

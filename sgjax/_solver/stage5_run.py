@@ -35,8 +35,8 @@ class Plan(NamedTuple):
 
     method: AbstractMethod
     scheme: AbstractScheme
-    control: StepControl
     recording: Recording
+    control: StepControl
     placement: Placement
     # How many blocks run together.
     at_once: int

@@ -200,11 +200,9 @@ def _least_squares(
     from scipy.optimize import least_squares
 
     path = [misfit.at(feasible.parameters.values)]
-    start, scales, unit = (
-        path[0].position,
-        feasible.scales[free] * _FIRST_RADIUS,
-        _rms(path[0].value) or 1,
-    )
+    start = path[0].position
+    scales = feasible.scales[free] * _FIRST_RADIUS
+    unit = _rms(path[0].value) or 1
     last: Point | None = path[0]
     failed = []
 

@@ -1,8 +1,9 @@
-"""Small functions whose gradients are finite and cheap."""
+"""Small functions whose values and gradients are finite and cheap."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -110,3 +111,15 @@ def batch_size(count: int, most: int) -> int:
     """For equal batches that cover so many items with the least overlap. It is over half `most`."""
     most = min(max(most, 1), count)
     return min(range(most, most // 2, -1), key=lambda size: -count % size)
+
+
+def repair_if(
+    needed: Bool[Array, "..."], repair: Callable[[Result], Result], value: Result
+) -> Result:
+    """Run a costly repair only if some entry needs it, also under `vmap`.
+
+    One entry's need runs it for the whole batch, so it must leave sound entries as they are.
+    """
+    # The CPU's reductions are vectorised for floats alone.
+    anywhere = eqxi.unvmap_any(jnp.max(needed.astype(float)) > 0)
+    return lax.cond(anywhere, jax.checkpoint(repair, prevent_cse=False), lambda same: same, value)

@@ -101,11 +101,9 @@ def march(
 
     An invalid run takes no step.
     """
-    none, zero, state = (
-        jnp.zeros((), int),
-        jnp.zeros((), times.dtype),
-        stepper.to_working(begin.state),
-    )
+    none = jnp.zeros((), int)
+    zero = jnp.zeros((), times.dtype)
+    state = stepper.to_working(begin.state)
     record = observer.start and observer.start(
         stepper.limit_and_bound(state, begin.time), begin.time
     )
@@ -172,10 +170,8 @@ def march(
     whole = partial(lax.scan, body, start, times)
     reverse = control.autodiff == "reverse"
     run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
-    end, counts = (
-        Checkpoint(stepper.to_stored(run.state), run.time, run.steps),
-        jnp.array([run.limited, run.inadmissible]),
-    )
+    end = Checkpoint(stepper.to_stored(run.state), run.time, run.steps)
+    counts = jnp.array([run.limited, run.inadmissible])
     return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 

@@ -8,10 +8,8 @@ from .._support.checks import check_known
 from ._case import Case
 from ._hamilton_jacobi import hamilton_jacobi_cases
 from ._interfaces import interface_cases
-from ._quadrants import quadrant_cases
+from ._riemann import quadrant_cases, sod_cases, sonic_cases
 from ._shallow_water import shallow_water_cases
-from ._sod import sod_cases
-from ._sonic import sonic_cases
 
 __all__ = ["Case", "get", "names"]
 
@@ -28,12 +26,5 @@ def get(name: str) -> Case:
 
 
 def _all() -> dict[str, Case]:
-    families = (
-        sod_cases,
-        sonic_cases,
-        quadrant_cases,
-        shallow_water_cases,
-        hamilton_jacobi_cases,
-        interface_cases,
-    )
-    return {name: case for family in families for name, case in family().items()}
+    riemann = sod_cases() | sonic_cases() | quadrant_cases()
+    return riemann | shallow_water_cases() | hamilton_jacobi_cases() | interface_cases()

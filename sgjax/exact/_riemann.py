@@ -129,10 +129,8 @@ class Tube(NamedTuple):
     def averages(self, faces: Float[Array, " face"], time: Number) -> Fields:
         """Conserved cell averages. For a self-similar U, x U - t F is an antiderivative."""
         primitive = self.primitive(faces, time)
-        state, flux = (
-            self.equation.law().to_conserved(primitive),
-            self.equation.law().flux(primitive),
-        )
+        state = self.equation.law().to_conserved(primitive)
+        flux = self.equation.law().flux(primitive)
         # Summed by parts, a uniform region gives its state without cancellation.
         jumps = (faces[1:] - self.interface) * state.map(jnp.diff) - time * flux.map(jnp.diff)
         return state[..., :-1] + jumps / jnp.diff(faces)

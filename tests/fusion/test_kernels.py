@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 from jax import lax
 
 import sgjax as sg
+from sgjax._fusion import fused, graph, kernels
 from sgjax._fusion.kernels import run_in_kernels
-from sgjax._schemes import system
-from tests.helpers import sod, thorough
+from tests.helpers import sod, tuned
 from tests.models import burgers, euler
-from tests.schemes.test_every_pair import PAIRS
 
 
 def in_place(a, b):
@@ -47,20 +46,103 @@ programs = st.lists(
 )
 
 
-@settings(max_examples=20)
-@given(programs)
-def test_a_random_program_and_its_gradient_keep_their_values(program):
-    def function(values):
-        values = list(values)
-        for operation, first, second in program:
-            values.append(operation(values[-first], values[-second]))
-        return jnp.sum(values[-1] * values[-2]), values[-3:]
+@pytest.mark.parametrize(
+    "fixture", ["_no_compile_cache", tuned("optimised")], ids=["quick", "tuned"]
+)
+def test_a_random_program_and_its_gradient_keep_their_values(fixture, request):
+    request.getfixturevalue(fixture)
 
-    values = jnp.asarray(np.random.default_rng(0).normal(size=(4, 5, 5)))
-    both = jax.value_and_grad(function, has_aux=True)
-    found = jax.jit(partial(run_in_kernels, jax.make_jaxpr(both)(values)))(values)
-    for own, expected in zip(found, jax.tree.leaves(jax.jit(both)(values)), strict=True):
+    @settings(max_examples=20)
+    @given(programs)
+    def check(program):
+        def function(values):
+            values = list(values)
+            for operation, first, second in program:
+                values.append(operation(values[-first], values[-second]))
+            return jnp.sum(values[-1] * values[-2]), values[-3:]
+
+        values = np.random.default_rng(0).normal(size=(4, 5, 5))
+        assert_keeps_values(jax.value_and_grad(function, has_aux=True), values)
+
+    check()
+
+
+def assert_keeps_values(function, values):
+    found = jax.jit(partial(run_in_kernels, jax.make_jaxpr(function)(values)))(values)
+    for own, expected in zip(found, jax.tree.leaves(jax.jit(function)(values)), strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-11, atol=1e-12)
+
+
+COMBINATIONS = [
+    lambda a, b: (a - b) / 2,
+    lambda a, b: a * b / (1 + a * a + b * b),
+    lambda a, b: jnp.where(a * b > 0, jnp.where(abs(a) < abs(b), a, b), 0),
+    lambda a, b: jnp.sqrt(1 + a * a) - jnp.exp(-b * b),
+    lambda a, b: jnp.tanh(a + jnp.tensordot(jnp.tri(len(b)) / 3, b, 1)),
+    lambda a, b: a / (1 + abs(b).max(axis=0)),
+]
+# Which earlier field, along which axis, by how many cells, and what lies beyond the ends.
+shifts = st.tuples(
+    st.integers(1, 3),
+    st.sampled_from([-1, 1]),
+    st.integers(-2, 2),
+    st.sampled_from(["edge", "wrap", "constant"]),
+)
+stencils = st.lists(
+    st.tuples(st.sampled_from(COMBINATIONS), shifts, shifts), min_size=3, max_size=8
+)
+
+
+def shifted(fields, back, axis, cells, mode):
+    field = fields[-back]
+    widths = [(2, 2) if k == axis % field.ndim else (0, 0) for k in range(field.ndim)]
+    return lax.slice_in_dim(
+        jnp.pad(field, widths, mode), 2 + cells, 2 + cells + field.shape[axis], axis=axis
+    )
+
+
+@pytest.mark.tuned
+@pytest.mark.usefixtures("optimised")
+@settings(max_examples=30)
+@given(stencils, st.sampled_from([(3, 37), (1, 64), (2, 9, 11)]))
+def test_random_stencils_stepped_in_time_keep_their_values_and_gradients(stencil, shape):
+    def step(state, _):
+        fields = list(state)
+        for combine, first, second in stencil:
+            fields.append(combine(shifted(fields, *first), shifted(fields, *second)))
+        return [old + new / 4 for old, new in zip(state, fields[-3:], strict=True)], None
+
+    def run(values):
+        end = lax.scan(jax.checkpoint(step), list(values), length=3)[0]
+        return jnp.sum(end[0] * end[1] + end[2] ** 2), end
+
+    values = np.random.default_rng(1).normal(size=(3, *shape))
+    assert_keeps_values(jax.value_and_grad(run, has_aux=True), values)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delitem(graph._CALLS, "remat2"),
+        lambda patch: patch.setitem(kernels._BODIES, "while", "renamed_parameter"),
+    ],
+    ids=["a new primitive", "a new parameter"],
+)
+@pytest.mark.usefixtures("optimised")
+def test_under_an_unknown_jax_it_runs_the_plain_code_and_warns_once(change, monkeypatch):
+    def doubled(a):
+        return fused.fused_for_reverse(
+            lambda: lax.while_loop(lambda b: b.sum() < 6, lambda b: 2 * b, a)
+        )
+
+    change(monkeypatch)
+    for cached in (fused._warn_once, kernels.check_primitives):
+        cached.cache_clear()
+    with pytest.warns(UserWarning, match="Results are the same") as seen:
+        found = [jax.jit(doubled)(jnp.ones((1, cells))) for cells in (2, 3)]
+    fused._warn_once.cache_clear()
+    assert len(seen) == 1
+    np.testing.assert_array_equal(np.hstack(found), [[4, 4, 2, 2, 2]])
 
 
 def test_special_values_pass_through_a_kernel():
@@ -74,30 +156,10 @@ def test_special_values_pass_through_a_kernel():
     assert np.signbit(found[1][0, 3])
 
 
-def disc(z, b):
-    inside = sg.Region(lambda x, y: (x - 0.43) ** 2 + (y - 0.52) ** 2 - z / 4, b, 0.1)
-    return sg.Problem(sg.Burgers(), ((0, 1), (0, 1)), inside)
-
-
 def moments(model, options, b):
     solution = sg.solve(model, {"z": sg.Uniform(0.31, 0.52), "b": b}, 0.11, cells=10, **options)
     field = model(0.4, 1.0).equation.conserved[0]
     return jnp.sum(solution.mean(field) ** 2 + solution.std(field))
-
-
-@pytest.mark.parametrize(
-    ("model", "scheme", "method"),
-    [(disc, sg.MusclHancock, sg.Collocation), *(thorough(*pair.values) for pair in PAIRS[::2])],
-)
-@pytest.mark.usefixtures("optimised")
-def test_a_gradient_in_kernels_matches_differences(model, scheme, method, monkeypatch):
-    # On the plane, batches of lines that do not divide the grid.
-    monkeypatch.setattr(system, "CACHED_VALUES", 10 * 2 * 4)
-    both = jax.jit(
-        jax.value_and_grad(partial(moments, model, {"scheme": scheme(), "method": method(2)}))
-    )
-    difference = (both(1.03 + 1e-7)[0] - both(1.03 - 1e-7)[0]) / 2e-7
-    np.testing.assert_allclose(both(1.03)[1], difference, rtol=1e-5)
 
 
 @pytest.mark.usefixtures("optimised")

@@ -97,7 +97,9 @@ class ConservationLaw(AbstractConservation):
             name: _along(name, function, axis, across) if across and name != "margins" else function
             for name, function in self._functions().items()
         }
-        return UserLaw(UserFunctions(functions, self.fields), self._parities(axis + 1)[axis])
+        return UserLaw(
+            user=UserFunctions(functions, self.fields), parity=self._parities(axis + 1)[axis]
+        )
 
     def read_state(self, given: Any, site: Site) -> Found:
         state, conditions = read_conserved(given, self.fields, site)

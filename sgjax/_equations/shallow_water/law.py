@@ -108,10 +108,8 @@ class ShallowWaves(AbstractWaves):
         # Equal speeds are common, and jnp's extrema share the derivative between the two.
         slowest = smaller(jnp.minimum(velocity_l - celerity_l, velocity - celerity), 0)
         fastest = larger(jnp.maximum(velocity_r + celerity_r, velocity + celerity), 0)
-        flux_l, jump = (
-            self.law.flux(left),
-            self.law.to_conserved(right) - self.law.to_conserved(left),
-        )
+        flux_l = self.law.flux(left)
+        jump = self.law.to_conserved(right) - self.law.to_conserved(left)
         share = slowest / (fastest - slowest)
         mass, momentum, *_ = flux_l + share * (flux_l - self.law.flux(right) + fastest * jump)
         across = zip(list(left)[3:], list(right)[3:], strict=True)

@@ -37,7 +37,7 @@ def conservative_update(
     project = system.space.project
     start = current.state if source is None else current.state + step.dt * source.map(project)
     state = start - step.dt / system.line.spacing * difference(flux.map(project))
-    return keep_means_admissible(system, current, step, start, lambda: flux, state)
+    return keep_means_admissible(system, current, step, start, flux, state)
 
 
 def update_for(equation: type[AbstractEquation]) -> Update:

@@ -26,8 +26,6 @@ class CentralUpwind(AbstractMethodOfLines):
     default) or a fixed `dt`.
     """
 
-    cfl: Number
-    dt: Number | None
     runge_kutta_order: ClassVar[int] = 3
 
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:

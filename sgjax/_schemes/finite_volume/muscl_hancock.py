@@ -32,8 +32,6 @@ class MusclHancock(AbstractFiniteVolume):
     symmetry between x and y only to the grid's accuracy.
     """
 
-    cfl: Number
-    dt: Number | None
     symmetric: bool = eqx.field(static=True)
 
     def __init__(

@@ -35,16 +35,11 @@ class Floors(NamedTuple):
     rate: Float[Array, ""]
 
 
-def hamiltonian_of(problem: Problem) -> HamiltonJacobi:
-    assert isinstance(problem.equation, HamiltonJacobi)
-    return problem.equation
-
-
 def cell_speeds(system: System, u: Stored) -> Fields:
     """The size of the velocity along each axis, at each node and cell. NaN where u is."""
 
-    def at_node(problem: Problem, gradient: Fields) -> Fields:
-        velocity = hamiltonian_of(problem).velocity(gradient, system.grid.centres)
+    def at_node(problem: Problem[HamiltonJacobi], gradient: Fields) -> Fields:
+        velocity = problem.equation.velocity(gradient, system.grid.centres)
         return velocity.map(lambda each: abs(each) + 0 * gradient[0])
 
     gradient = _settled_gradient(u, system.grid)
@@ -52,7 +47,7 @@ def cell_speeds(system: System, u: Stored) -> Fields:
 
 
 def floors(system: System) -> Floors:
-    def at_node(problem: Problem, state: Fields) -> tuple[Fields, Array]:
+    def at_node(problem: Problem[HamiltonJacobi], state: Fields) -> tuple[Fields, Array]:
         gradient = _settled_gradient(state[0], system.grid)
         rate = _rate_from_rest(problem, *lax.stop_gradient((system.grid, gradient)))
         return _speeds_between(problem, system.grid, gradient), rate
@@ -61,8 +56,10 @@ def floors(system: System) -> Floors:
     return Floors(speeds, rates.max())
 
 
-def finite_hamiltonian(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
-    equation, gradient = hamiltonian_of(problem), cell_gradient(state[0], grid)
+def finite_hamiltonian(
+    problem: Problem[HamiltonJacobi], grid: Grid, state: Fields
+) -> list[Condition]:
+    equation, gradient = problem.equation, cell_gradient(state[0], grid)
     value = equation.value(gradient, grid.centres)
     remedy = "Make it defined for every gradient that u takes."
     subject, finite = "The Hamiltonian of the initial data", jnp.isfinite(value)
@@ -78,7 +75,7 @@ def _settled_gradient(u: Array, grid: Grid) -> Fields:
     return gradient.map(lambda each: jnp.where(change < 64 * precision().eps * size, 0, each))
 
 
-def _speeds_between(problem: Problem, grid: Grid, gradient: Fields) -> Fields:
+def _speeds_between(problem: Problem[HamiltonJacobi], grid: Grid, gradient: Fields) -> Fields:
     """A fan holds every gradient between its sides', and its fastest wave may be inside it."""
 
     ahead = [
@@ -88,7 +85,7 @@ def _speeds_between(problem: Problem, grid: Grid, gradient: Fields) -> Fields:
 
     def at(share: Array) -> Fields:
         between = (gradient + share * (each - gradient) for each in ahead)
-        speeds = [hamiltonian_of(problem).velocity(each, grid.centres).map(abs) for each in between]
+        speeds = [problem.equation.velocity(each, grid.centres).map(abs) for each in between]
         both = functools.reduce(lambda a, b: a.map(jnp.maximum, b), speeds)
         return both.map(lambda each: greatest(each[None])[0])
 
@@ -96,9 +93,11 @@ def _speeds_between(problem: Problem, grid: Grid, gradient: Fields) -> Fields:
     return speeds.map(lambda each: greatest(each[None])[0])
 
 
-def _rate_from_rest(problem: Problem, grid: Grid, gradient: Fields) -> Float[Array, ""]:
+def _rate_from_rest(
+    problem: Problem[HamiltonJacobi], grid: Grid, gradient: Fields
+) -> Float[Array, ""]:
     """Tries steps on the characteristic that the strongest force acts on."""
-    equation = hamiltonian_of(problem)
+    equation = problem.equation
     force = equation.force(gradient, grid.centres).map(jnp.nan_to_num)
     strongest = jnp.argmax(sum(force.map(abs)))
     gradient, force, point = (
@@ -112,12 +111,12 @@ def _rate_from_rest(problem: Problem, grid: Grid, gradient: Fields) -> Float[Arr
     return jnp.where(cells < 1 / 4, 0, 1 / steps).max()
 
 
-def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""]:
+def has_inflection(problem: Problem[HamiltonJacobi], grid: Grid, state: Fields) -> Bool[Array, ""]:
     """Whether H turns from convex to concave along an axis, within the gradient's range."""
     grid, gradient = lax.stop_gradient((grid, cell_gradient(state[0], grid)))
     ranges = (jnp.linspace(each.min(), each.max(), _CONVEXITY_SAMPLES) for each in gradient)
     places = (line.centres[:: -(-line.cells // _CONVEXITY_PLACES)] for line in grid.lines)
     arguments = jnp.ix_(*ranges, *places)
     gradient, point = Fields(*arguments[: len(gradient)]), arguments[len(gradient) :]
-    velocity = hamiltonian_of(problem).velocity(gradient, point)
+    velocity = problem.equation.velocity(gradient, point)
     return jnp.array([rises_and_falls(each, axis) for axis, each in enumerate(velocity)]).any()

@@ -11,26 +11,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._chaos.spaces import Stored
+from ..._equations.hamilton_jacobi import HamiltonJacobi
 from ..._geometry.boundaries import Ends, Periodic
 from ..._mesh.grid import cut, difference, neighbours, pad, trim
 from ..._mesh.reconstruction import face_values, van_leer_slope
 from ..._problem.problem import Problem
 from ..._support.checks import Condition, Number, above, as_number
 from ..._support.fields import Fields
-from ..._support.numerics import greatest, larger
-from ..._support.repair import repair_if
+from ..._support.numerics import greatest, larger, repair_if
 from ..._time.runge_kutta import ssp_step
 from ..._time.step import Limited, Step, Stepped
 from ..base import AbstractScheme, read_order, read_step
 from ..system import System
-from .characteristics import (
-    Floors,
-    cell_speeds,
-    finite_hamiltonian,
-    floors,
-    hamiltonian_of,
-    has_inflection,
-)
+from .characteristics import Floors, cell_speeds, finite_hamiltonian, floors, has_inflection
 
 # The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
 _CFL = 0.8
@@ -58,8 +51,6 @@ class Relaxation(AbstractScheme):
 
     order: int = eqx.field(static=True)
     alpha: Number | None
-    cfl: Number | None
-    dt: Number | None
 
     def __init__(
         self,
@@ -128,8 +119,8 @@ class Relaxation(AbstractScheme):
 def projected_hamiltonian(system: System, gradient: Fields, point: tuple[Array, ...]) -> Stored:
     """Its Jacobian by each component's coefficients is symmetric, so its waves are real."""
 
-    def at_node(problem: Problem, own: Fields) -> Array:
-        return hamiltonian_of(problem).value(own, point)
+    def at_node(problem: Problem[HamiltonJacobi], own: Fields) -> Array:
+        return problem.equation.value(own, point)
 
     return system.space.project(system.at_nodes(at_node, gradient.map(system.space.evaluate)))
 

@@ -43,8 +43,6 @@ class Prepared(NamedTuple):
 class AbstractDiscreteGalerkin(AbstractScheme):
     order: int = eqx.field(static=True)
     limiter: str = eqx.field(static=True)
-    cfl: Number
-    dt: Number | None
 
     # At second order, the Runge-Kutta stages of a step.
     stages: ClassVar[int]
@@ -66,9 +64,7 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         """What `change` needs of one node's equation, and its speeds along each axis."""
 
     @abc.abstractmethod
-    def change(
-        self, problem: Problem, grid: Grid, coefficients: Any, bounds: Array, u: Array, step: Step
-    ) -> Array:
+    def change(self, problem: Problem, grid: Grid, own: Prepared, u: Array, step: Step) -> Array:
         """What one stage adds to one node's state."""
 
     @property
@@ -104,8 +100,8 @@ class AbstractDiscreteGalerkin(AbstractScheme):
 
         def euler_step(now: tuple[Stored, Array]) -> tuple[tuple[Stored, Array], None]:
             def at_node(problem: Problem, coefficients: Any, u: Array) -> Array:
-                own = step._replace(time=now[1])
-                return self.change(problem, system.grid, coefficients, prepared.bounds, u, own)
+                own = prepared._replace(coefficients=coefficients)
+                return self.change(problem, system.grid, own, u, step._replace(time=now[1]))
 
             values = space.evaluate(now[0])
             changes = system.on(space).at_nodes(at_node, prepared.coefficients, values)

@@ -17,7 +17,7 @@ from ..._support.fields import Fields
 from ..._support.numerics import at_points, larger, smaller
 from ..._time.step import Step
 from .barriers import Crossings, crossings, on_faces
-from .discrete_galerkin import AbstractDiscreteGalerkin
+from .discrete_galerkin import AbstractDiscreteGalerkin, Prepared
 
 Density = Float[Array, "x v"]
 _X, _V = -2, -1
@@ -49,35 +49,29 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
     stages: ClassVar[int] = 1
 
     @staticmethod
-    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
-        equation, space = _equation(problem), grid.lines[0]
+    def requirements(problem: Problem[Liouville], grid: Grid, state: Fields) -> list[Condition]:
+        equation, space = problem.equation, grid.lines[0]
         conditions = profile_conditions(equation.potential, "potential", space, inset=False)
         return conditions + on_faces(equation.barrier_positions(), space)
 
-    def coefficients(self, problem: Problem, grid: Grid) -> tuple[_Coefficients, Fields]:
-        (space, velocity), equation = grid.lines, _equation(problem)
+    def coefficients(self, problem: Problem[Liouville], grid: Grid) -> tuple[_Coefficients, Fields]:
+        (space, velocity), equation = grid.lines, problem.equation
         edges = _edge_potentials(equation, space)
         force = (edges[0] - edges[1])[:, None] / space.spacing
         found = crossings(equation.barrier_positions(), edges, grid, problem.ends[0])
         return _Coefficients(force, found), Fields(abs(velocity.centres)[None], abs(force))
 
     def change(
-        self,
-        problem: Problem,
-        grid: Grid,
-        coefficients: _Coefficients,
-        bounds: Array,
-        u: Density,
-        step: Step,
+        self, problem: Problem[Liouville], grid: Grid, own: Prepared, u: Density, step: Step
     ) -> Density:
-        (space, velocity), (force, barriers) = grid.lines, coefficients
+        (space, velocity), (force, barriers) = grid.lines, own.coefficients
         ends = problem.ends[0] if isinstance(problem.ends[0][0], Periodic) else _OPEN
         v, per_dx, per_dv = velocity.centres, step.dt / space.spacing, step.dt / velocity.spacing
         if self.order == 1:
             padded = _with_vacuum(pad(u, ends, 1, axis=_X))
             sides, rows = neighbours(trim(padded, 1), _X), trim(padded, 1, _X)
             # A viscosity of each node's own force would not be smooth in the inputs.
-            flux = force * midway(rows) - bounds[_V] / 2 * difference(rows)
+            flux = force * midway(rows) - own.bounds[_V] / 2 * difference(rows)
         else:
             slope = self.slopes(pad(u, ends, 1, axis=_X), space, _X)
             # Half a step ahead. Without that the paper's Euler step is unstable.
@@ -88,11 +82,6 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
             sides = face_values(cells, slope, _X)
             flux = _lax_wendroff(moved, u, force, per_dv)
         return _streamed(-per_dv * difference(flux), per_dx * v, sides, ends, barriers)
-
-
-def _equation(problem: Problem) -> Liouville:
-    assert isinstance(problem.equation, Liouville)
-    return problem.equation
 
 
 def _edge_potentials(equation: Liouville, line: Line) -> Float[Array, "2 cell"]:
@@ -120,8 +109,8 @@ def _lax_wendroff(
 
 def _streamed(
     change: Density,
-    courant: Float[Array, " v"],
-    sides: tuple[Float[Array, "face v"], Float[Array, "face v"]],
+    courant: Array,
+    sides: tuple[Array, Array],
     ends: Ends,
     barriers: Crossings | None,
 ) -> Density:

@@ -18,7 +18,7 @@ from ..._support.fields import Fields
 from ..._support.numerics import at_points, divide, larger, round_off, smaller
 from ..._time.step import Step
 from ..sweeps.lines import LineProblem, by_field
-from .discrete_galerkin import AbstractDiscreteGalerkin
+from .discrete_galerkin import AbstractDiscreteGalerkin, Prepared
 
 # The speed to the left and to the right of each face.
 Limits = tuple[Float[Array, " face"], Float[Array, " face"]]
@@ -44,8 +44,8 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
     stages: ClassVar[int] = 2
 
     @staticmethod
-    def requirements(problem: Problem, grid: Grid, state: Fields) -> list[Condition]:
-        (line,), speed = grid.lines, _equation(problem).speed
+    def requirements(problem: Problem[Convection], grid: Grid, state: Fields) -> list[Condition]:
+        (line,), speed = grid.lines, problem.equation.speed
         edges = _edge_speeds(*_part_speeds(problem, line))
         noise = round_off(abs(edges).max())
         conditions = profile_conditions(speed, "speed", line, inset=True)
@@ -60,41 +60,30 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
         conditions.append(_same_direction(*_limits(edges, problem.ends[0]), line.faces, noise))
         return conditions
 
-    def coefficients(self, problem: Problem, grid: Grid) -> tuple[Limits, Fields]:
+    def coefficients(self, problem: Problem[Convection], grid: Grid) -> tuple[Limits, Fields]:
         (line,) = grid.lines
         edges = _edge_speeds(*_part_speeds(problem, line))
         speed = jnp.maximum(larger(edges[1], 0) - smaller(edges[0], 0), abs(edges).max(axis=0))
         return _limits(edges, problem.ends[0]), Fields(speed)
 
     def change(
-        self,
-        problem: Problem,
-        grid: Grid,
-        coefficients: Limits,
-        bounds: Array,
-        u: Array,
-        step: Step,
+        self, problem: Problem[Convection], grid: Grid, own: Prepared, u: Array, step: Step
     ) -> Array:
-        (line,), (left_speed, right_speed) = grid.lines, coefficients
-        own, state = LineProblem(problem, line), Fields(u)
-        given = by_field(own.inflow_states(step.time, state, state), 1)[0]
-        padded = pad(u, own.ends, self.order, given=given)
+        (line,), (left_speed, right_speed) = grid.lines, own.coefficients
+        row, state = LineProblem(problem, line), Fields(u)
+        given = by_field(row.inflow_states(step.time, state, state), 1)[0]
+        padded = pad(u, row.ends, self.order, given=given)
         left, right = (
             neighbours(padded)
             if self.order == 1
             else face_values(trim(padded, 1), self.slopes(padded, line, -1))
         )
-        (left,), (right,) = own.with_inflow(Fields(left), Fields(right), step.time)
+        (left,), (right,) = row.with_inflow(Fields(left), Fields(right), step.time)
         rightward = left_speed + right_speed >= 0
         value = jnp.where(rightward, left, right)
-        if _equation(problem).interface == "flux":
+        if problem.equation.interface == "flux":
             left_speed = right_speed = jnp.where(rightward, left_speed, right_speed)
         return step.dt / line.spacing * ((right_speed * value)[:-1] - (left_speed * value)[1:])
-
-
-def _equation(problem: Problem) -> Convection:
-    assert isinstance(problem.equation, Convection)
-    return problem.equation
 
 
 def _same_direction(left: Array, right: Array, x: Array, noise: Array) -> Condition:
@@ -108,10 +97,10 @@ def _same_direction(left: Array, right: Array, x: Array, noise: Array) -> Condit
 
 
 def _part_speeds(
-    problem: Problem, line: Line
+    problem: Problem[Convection], line: Line
 ) -> tuple[Float[Array, "part 1 cell"], Float[Array, "part 2 cell"]]:
     """Each segment's share of each cell, and its speeds at the two ends of that share."""
-    parts = profile_parts(_equation(problem).speed, line)
+    parts = profile_parts(problem.equation.speed, line)
     speeds = [
         jnp.where(part.touched, at_points(segment.number_at, part_ends(part, line, inset=True)), 1)
         for segment, part in parts

@@ -34,11 +34,9 @@ def dubois_mehlman(speed: Values, before: Values, after: Values) -> Values:
     flux is that cubic's least value.
     """
     sonic = (before < 0) & (after > 0)
-    a, b, mean = (
-        jnp.where(sonic, before, -1),
-        jnp.where(sonic, after, 1),
-        jnp.where(sonic, speed, 0),
-    )
+    a = jnp.where(sonic, before, -1)
+    b = jnp.where(sonic, after, 1)
+    mean = jnp.where(sonic, speed, 0)
     bend = 3 * mean - a - b
     where = divide(-a, flush_tiny(bend - a + root(bend**2 - a * b)), otherwise=0)
     least = where * (a + where * (bend - a + where * (a + b - 2 * mean)))

@@ -22,10 +22,8 @@ def absolute_times(
     vector: Fields,
 ) -> Fields:
     """|A| times the vector, where `times` applies A."""
-    low, high = (
-        space.reduce_over_nodes(eigenvalues.min(axis=1), jnp.min),
-        space.reduce_over_nodes(eigenvalues.max(axis=1), jnp.max),
-    )
+    low = space.reduce_over_nodes(eigenvalues.min(axis=1), jnp.min)
+    high = space.reduce_over_nodes(eigenvalues.max(axis=1), jnp.max)
     middle, root_eps = (low + high) / 2, float(precision().eps) ** 0.5
     scale = divide(1, flush_tiny(larger((high - low) / 2, root_eps * abs(middle))), otherwise=0)
     # Fitting what is left after the sign's own line upwinds exactly where all have one sign.

@@ -6,7 +6,6 @@ central flux at the method's own nodes, which may be more.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, final
 
 import equinox as eqx
@@ -52,8 +51,6 @@ class Roe(AbstractSweeping):
             coarse elements.
     """
 
-    cfl: Number
-    dt: Number | None
     entropy_fix: bool = eqx.field(static=True)
     polynomial: int | None = eqx.field(static=True)
     pseudospectral: bool = eqx.field(static=True)
@@ -113,7 +110,7 @@ class Roe(AbstractSweeping):
     ) -> Stepped:
         start, flux = current.state, current.work
         state = start - step.dt / system.line.spacing * difference(flux)
-        at_nodes = partial(flux.map, system.space.evaluate)
+        at_nodes = flux.map(system.space.evaluate)
         return keep_means_admissible(system, current, step, start, at_nodes, state)
 
     def _flux(

@@ -124,10 +124,8 @@ class _Parts(NamedTuple):
         self, a: Array, per_density: Division, density: Sides, momentum: Sides
     ) -> Callable[[Fields], Fields]:
         multiply, velocity = self.space.multiply, per_density(momentum)
-        carrier, inertia = (
-            per_density(self.times_gamma(momentum)),
-            self.inertia(per_density, momentum),
-        )
+        carrier = per_density(self.times_gamma(momentum))
+        inertia = self.inertia(per_density, momentum)
         frozen = multiply(carrier - velocity, inertia) / 2
 
         def flux(cells: Fields) -> Fields:

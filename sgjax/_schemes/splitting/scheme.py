@@ -38,9 +38,6 @@ class Splitting(AbstractSweeping):
     Courant number `cfl` (0.45 by default) or a fixed `dt`.
     """
 
-    cfl: Number
-    dt: Number | None
-
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)
 

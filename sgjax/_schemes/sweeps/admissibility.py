@@ -4,7 +4,6 @@
 `limit_modes` then draws the nodes of a Galerkin polynomial towards that mean.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,8 +16,7 @@ from ..._chaos.spaces import ModalSpace
 from ..._equations.laws import AbstractAdmissibleSet, AbstractLaw
 from ..._mesh.grid import difference, pad
 from ..._support.fields import Fields
-from ..._support.numerics import larger, smaller
-from ..._support.repair import repair_if
+from ..._support.numerics import larger, repair_if, smaller
 from ..._time.step import Limited, Step, Stepped
 from ..system import System
 from .lines import LineProblem, LineSystem
@@ -65,11 +63,7 @@ def limit_modes(system: LineSystem, min_cap: Array, state: Fields) -> tuple[Fiel
 
 
 def _draw_in(
-    space: ModalSpace,
-    admissible: AbstractAdmissibleSet,
-    state: Fields,
-    cap: Float[Array, "1 cell"],
-    acts: Bool[Array, " cell"],
+    space: ModalSpace, admissible: AbstractAdmissibleSet, state: Fields, cap: Array, acts: Array
 ) -> Fields:
     mean = state.map(space.element_mean)
 
@@ -99,14 +93,9 @@ def _draw_in(
 
 
 def keep_means_admissible(
-    system: LineSystem,
-    current: Limited,
-    step: Step,
-    start: Fields,
-    flux_at_nodes: Callable[[], Fields],
-    state: Fields,
+    system: LineSystem, current: Limited, step: Step, start: Fields, flux: Fields, state: Fields
 ) -> Stepped:
-    """Where a flux took `start` to an inadmissible mean `state`, take the step again, limited."""
+    """Where the nodes' flux took `start` to an inadmissible mean, step again with it limited."""
     space, admissible = system.space, system.any_line().law.admissible
     if admissible is None:
         return Stepped(state)
@@ -114,10 +103,8 @@ def keep_means_admissible(
     offends, ratio = admissible.below_floor(new, old, _FLOOR), step.dt / system.line.spacing
 
     def repair(unlimited: tuple[Fields, Array]) -> tuple[Fields, Array]:
-        limit = partial(_limit_fluxes, admissible, ratio, step.time)
-        blended, limited = system.at_nodes(
-            limit, current.state.map(space.evaluate), flux_at_nodes()
-        )
+        limit = partial(_limit_fluxes, ratio=ratio, time=step.time)
+        blended, limited = system.at_nodes(limit, current.state.map(space.evaluate), flux)
         troubled = offends.any(axis=-1, keepdims=True)
         safe = start - ratio * difference(blended).map(space.project)
         count = jnp.sum((troubled & limited).any(axis=0))
@@ -127,17 +114,14 @@ def keep_means_admissible(
 
 
 def _limit_fluxes(
-    admissible: AbstractAdmissibleSet,
-    ratio: Array,
-    time: Array,
-    own: LineProblem,
-    state: Fields,
-    flux: Fields,
+    own: LineProblem, state: Fields, flux: Fields, ratio: Array, time: Array
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
     They are a blend with Rusanov's, whose update is admissible up to a Courant number of 1.
     """
+    admissible = own.law.admissible
+    assert admissible is not None
     safe_flux = _rusanov_flux(own.law_at_faces(), own.padded_primitive(state, 1, time))
     safe = state - ratio * difference(safe_flux)
     # The update is the mean of two states, each of which takes one face's extra flux twice.

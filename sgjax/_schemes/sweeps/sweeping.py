@@ -119,11 +119,7 @@ def _rotation(system: System) -> Callable[[Fields, int], Fields]:
 
 
 def _along(
-    system: System,
-    axis: int,
-    work: Callable[[LineSystem, Fields], Result],
-    into: Any,
-    state: Fields | None = None,
+    system: System, axis: int, work: Callable[..., Result], into: Any, state: Any = None
 ) -> Result:
     """Write `work` on each line along an axis over `into`, a cacheful of lines at a time.
 

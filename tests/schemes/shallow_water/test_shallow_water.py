@@ -10,6 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import sgjax as sg
+from sgjax._support.fields import Fields
 from tests.helpers import each, gradient_functions, thorough, three_gradients_agree
 
 DAM, BUMP = sg.cases.get("dam-break"), sg.cases.get("bump")
@@ -211,3 +212,11 @@ MISTAKES = {
 def test_a_mistake_is_explained(words):
     with pytest.raises((TypeError, ValueError), match=words):
         attempt(**MISTAKES[words])
+
+
+def test_a_change_over_its_overshoot_just_dries_the_bed():
+    admissible, state = sg.ShallowWater().law().admissible, Fields(*jnp.array([0.5, 0.2, 1.0]))
+    change = Fields(*jnp.array([-2.0, 1.0, 0.0]))
+    edge = change / admissible.overshoot(state, change)
+    assert admissible.contains(state + edge)
+    assert not admissible.contains(state + 1.001 * edge)

@@ -217,3 +217,16 @@ def test_burgers_moves_a_diagonal_shock_and_keeps_its_range():
 def test_a_flux_of_the_wrong_dimension_is_explained(flux, domain, words):
     with pytest.raises((TypeError, ValueError), match=words):
         sg.solve(lambda: sg.Problem(sg.ConservationLaw(flux), domain, 1.0), {}, 0.1, cells=4)
+
+
+def test_the_sweeps_have_room_for_a_third_axis(monkeypatch):
+    monkeypatch.setattr(sg.Burgers, "axis_counts", (1, 2, 3))
+    monkeypatch.setattr(sg.Burgers, "axis_names", ("x", "y", "z"))
+
+    def solved(axes, wave):
+        problem = sg.Problem(sg.Burgers(), [(0, 1)] * len(axes), wave, sg.Periodic())
+        return sg.solve(lambda: problem, {}, 0.1, cells=axes, scheme=sg.MusclHancock(dt=0.02))
+
+    plane = solved((5, 6), lambda x, y: jnp.sin(6 * x) * jnp.cos(5 * y)).mean("u")
+    box = solved((5, 4, 6), lambda x, y, z: jnp.sin(6 * x) * jnp.cos(5 * z)).mean("u")
+    np.testing.assert_allclose(box, np.stack([plane] * 4, axis=1), atol=1e-14)

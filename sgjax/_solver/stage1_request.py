@@ -1,0 +1,79 @@
+"""Stage 1: the arguments, checked against what tracing the model tells. Nothing compiles yet."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._equations.base import AbstractEquation
+from .._geometry.piecewise import check_coordinates
+from .._inputs.named import Inputs, read_inputs
+from .._mesh.grid import Grid
+from .._mesh.layout import field_places
+from .._methods.base import AbstractMethod
+from .._methods.galerkin import Galerkin
+from .._problem.model import Model, build, explain_tracing_errors
+from .._schemes.base import GHOST_CELLS, AbstractScheme
+from .._schemes.choice import choose_scheme
+from .._support.checks import Condition, check_instance, enforce, read_cells, read_times
+from .recording import Recording, read_recording
+
+
+class Signature(eqx.Module):
+    """What kind of problem a model makes."""
+
+    kind: type[AbstractEquation] = eqx.field(static=True)
+    axes: int = eqx.field(static=True)
+    # How many fields a state has, and those of a solution.
+    conserved: int = eqx.field(static=True)
+    fields: tuple[str, ...] = eqx.field(static=True)
+
+
+class Request(NamedTuple):
+    inputs: Inputs
+    signature: Signature
+    method: AbstractMethod
+    scheme: AbstractScheme
+    cells: tuple[int, ...]
+    times: Float[Array, "*time"]
+    recording: Recording
+    # What these must satisfy, if they are traced.
+    conditions: list[Condition]
+
+
+def read_request(
+    model: Model, inputs: Any, times: Any, cells: Any, method: Any, scheme: Any, *recorded: Any
+) -> Request:
+    method = Galerkin() if method is None else method
+    check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
+    signature = signature_of(model, inputs := read_inputs(model, inputs))
+    scheme, (times, conditions) = choose_scheme(signature.kind, scheme), read_times(times)
+    recording = read_recording(signature.fields, *recorded)
+    conditions += scheme.conditions()
+    conditions += recording.gauges.timing(times.ravel()[-1]) if recording.gauges else []
+    enforce(conditions)
+    cells = read_cells(cells, signature.axes, least=GHOST_CELLS)
+    return Request(inputs, signature, method, scheme, cells, times, recording, conditions)
+
+
+def signature_of(model: Model, inputs: Inputs) -> Signature:
+    arrays, rest = eqx.partition((model, inputs), eqx.is_array)
+    leaves, structure = jax.tree.flatten(rest)
+    with explain_tracing_errors():
+        return _signature.eval_shape(arrays, tuple(leaves), structure)
+
+
+# It is never run. `jit` keeps the trace, so that a later call costs next to nothing.
+@partial(jax.jit, static_argnums=(1, 2))
+def _signature(arrays: Any, leaves: tuple, structure: Any) -> Signature:
+    model, inputs = eqx.combine(arrays, structure.unflatten(leaves))
+    values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
+    problem = build(inputs.bind(model), values)
+    equation, axes = problem.equation, len(problem.extents)
+    equation.check(problem.ends)
+    check_coordinates(problem.initial, "initial", problem.axis_names)
+    fields = field_places(problem, Grid.on(problem.extents, [1] * axes))
+    return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields))
