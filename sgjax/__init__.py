@@ -11,6 +11,7 @@ from ._equations.shallow_water.equation import ShallowWater
 from ._geometry.boundaries import Inflow, Outflow, Periodic, Wall
 from ._geometry.piecewise import Piecewise
 from ._geometry.region import Region
+from ._geometry.series import Series
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 from ._inputs.empirical import Empirical
 from ._inputs.multivariate import MultivariateNormal
@@ -73,6 +74,7 @@ __all__ = [
     "Region",
     "Relaxation",
     "Roe",
+    "Series",
     "ShallowWater",
     "Solution",
     "SolveError",

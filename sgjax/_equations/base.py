@@ -3,11 +3,11 @@
 import abc
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from .._geometry.boundaries import Ends, Inflow, Wall
 from .._support.checks import Condition, Number
@@ -66,9 +66,17 @@ class AbstractEquation(eqx.Module):
     def tied_to_grid(self) -> list[TiedToGrid]:
         return []
 
-    def is_forced(self) -> bool:
-        """Whether it can set a still state in motion."""
-        return False
+    def source_term(self) -> "Callable[[Fields, Sequence[Array], Array], Fields] | None":
+        """A rate of change from a state, a point and a time, if one is split off from the flux."""
+        return None
+
+    def is_defined(self, state: Fields, point: Sequence[Array]) -> Bool[Array, "*grid"] | None:
+        """For a scalar law that is not known to be defined for all values."""
+        return None
+
+    def within(self, low: Array, high: Array) -> Self:
+        """Such a law, evaluated only in this range, and continued beyond it."""
+        return self
 
     def bounds(self, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Float[Array, "2"]]:
         """The least and the greatest value that a field can ever take, where that is known."""

@@ -135,21 +135,17 @@ class AbstractAdmissibleSet(eqx.Module):
 
 
 class AbstractSource(eqx.Module):
-    """The right side of a law, in primitive variables."""
+    """A right side that must balance the flux, as a bed's does, in primitive variables."""
 
     @abc.abstractmethod
-    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
-        """With the source's effect over a short step that began at `start`."""
+    def predict(self, primitive: Fields, dt: Array) -> Fields:
+        """After a short step of whatever the quasilinear form leaves out."""
 
     @abc.abstractmethod
     def balance(
-        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
+        self, left: Fields, right: Fields, spacing: Number
     ) -> tuple[Fields, Fields, Fields]:
         """The sides of each face as its flux is to see them, and the source in the cells."""
-
-    def stiffness(self, primitive: Fields, time: Array) -> Values | None:
-        """The fastest rate at which it makes a disturbance grow, decay or turn, if dt must heed."""
-        return None
 
 
 class Wave(NamedTuple):

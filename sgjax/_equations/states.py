@@ -18,6 +18,8 @@ class Site(NamedTuple):
     axes: int = 1
     # What messages call the state.
     owner: str = "initial"
+    # The axis that an inflow enters along.
+    axis: int = 0
 
 
 def read_conserved(given: Any, names: tuple[str, ...], site: Site) -> Found:
@@ -48,8 +50,14 @@ def read_groups(
         raise TypeError(
             f"A state of {equation} must be a dict such as {example}, but is {given!r}."
         )
+    known = [field for group in groups for field in group]
     for name in given:
-        check_known(name, (field for group in groups for field in group), f"field of {equation}")
+        if name not in known and (meant := components(name, site.axes)[site.axis]) in known:
+            raise ValueError(
+                f"Unknown field of {equation}: {name!r}. Did you mean {meant!r}? On a "
+                f"{site.axes}-D domain a vector is a field for each axis."
+            )
+        check_known(name, known, f"field of {equation}")
     for k, group in enumerate(groups):
         present = [name for name in group if name in given]
         if len(present) > 1 or (not present and k < required):

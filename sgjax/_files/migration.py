@@ -12,7 +12,7 @@ def from_format_1(record: Any) -> dict[str, Any]:
     inputs, nodes = ensemble["inputs"]["fields"], ensemble["nodes"]["fields"]
     return {
         "steps": solution["steps"],
-        "status": {"reason": _REASONS[status.pop("code")["values"][0]]} | status,
+        "status": {"reason": _REASONS[status.pop("code")["values"][0]], "cause": "waves"} | status,
         "uncertain": [[name, _described(each)] for name, each in _pairs(inputs["random"])],
         "fixed": _pairs(inputs["fixed"]),
         "nodes": _pairs(nodes["random"]),

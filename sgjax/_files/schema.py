@@ -30,7 +30,7 @@ from .._methods.sampling import MonteCarlo, QuasiMonteCarlo
 from .._methods.sparse import SparseCollocation
 from .._schemes.choice import SCHEMES
 from .._time.restart import Restart
-from .._time.status import Code, Status
+from .._time.status import Cause, Code, Status
 
 
 class Output(NamedTuple):
@@ -74,7 +74,8 @@ def to_record(contents: Contents) -> Record:
     numbers = status._stable_dt, status.time, status.position, status.limited, status.inadmissible
     return {
         "steps": contents.steps,
-        "status": {"reason": status.reason} | _keyed(_STATUS, *numbers, status._overspeed),
+        "status": {"reason": status.reason, "cause": Cause(int(status._cause)).name.lower()}
+        | _keyed(_STATUS, *numbers, status._overspeed),
         "uncertain": [(name, _described(each)) for name, each in ensemble.inputs.random.items()],
         "fixed": list(ensemble.inputs.fixed.items()),
         "nodes": list(ensemble.nodes.random.items()),
@@ -104,12 +105,14 @@ def to_record(contents: Contents) -> Record:
 
 
 def from_record(record: Record) -> Contents:
-    code, restart = Code[record["status"]["reason"].upper()], record["restart"]
+    status, restart = record["status"], record["restart"]
+    code = jnp.asarray(Code[status["reason"].upper()].value, int)
+    cause = jnp.asarray(Cause[status["cause"].upper()].value, int)
     inputs = Inputs({k: _built(each) for k, each in record["uncertain"]}, dict(record["fixed"]))
     places = (Places(dict(o["coordinates"]), o["axes"], o["scattered"]) for o in record["outputs"])
     return Contents(
         record["steps"],
-        Status(jnp.asarray(code.value, int), *(record["status"][key] for key in _STATUS)),
+        Status(code, *(status[key] for key in _STATUS), _cause=cause),
         _ensemble(inputs, Nodes(dict(record["nodes"]), record["weights"]), record["expansion"]),
         dict(record["bounds"]),
         record["positive"],

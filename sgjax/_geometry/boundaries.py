@@ -7,8 +7,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._support.checks import Number, check_instance, check_signature
+from .._support.checks import TRACING_ERRORS, Condition, Number, check_instance, check_signature
 from .piecewise import callables, value_at
+from .series import Series
 
 Layers = Float[Array, "*other layer"]
 
@@ -50,9 +51,10 @@ class Wall(AbstractBoundary):
 class Inflow(AbstractBoundary):
     """An end with data: a state, or a callable of t that returns one. It may be uncertain.
 
-    A field of a state may itself be a callable of t. The state acts through the waves that enter,
-    and those that reach the end leave. `ShallowWater` also takes the `discharge` alone, as at a
-    river's upstream end, or the `depth` or the `surface` alone, as at its downstream end.
+    A field of a state may itself be a callable of t or a `Series`. A whole state acts through the
+    waves that enter, and those that reach the end leave. `ShallowWater` also takes the `discharge`
+    alone, as at a river's upstream end, or the `depth` or the `surface` alone, as at its downstream
+    end. Such a value is held, and so reflects the waves that reach it.
     """
 
     state: Any
@@ -66,7 +68,18 @@ class Inflow(AbstractBoundary):
         return bool(callables(self.state))
 
     def at(self, time: Number) -> Any:
-        return value_at(self.state, time)
+        try:
+            return value_at(self.state, time)
+        except TRACING_ERRORS as error:
+            raise TypeError(
+                "A callable in Inflow needed the plain value of t or of an input, but JAX traces "
+                "them. Use Series or jnp.interp instead of np.interp, jax.numpy instead of math, "
+                "and jnp.where instead of `if`."
+            ) from error
+
+    def conditions(self) -> list[Condition]:
+        series = (each for each in callables(self.state) if isinstance(each, Series))
+        return [condition for each in series for condition in each.conditions()]
 
     def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         """For whatever is not the state."""

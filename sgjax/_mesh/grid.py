@@ -11,12 +11,16 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._geometry.boundaries import Ends
-from .._support.checks import Number
+from .._support.checks import MORE_DIGITS, Condition, Number
 from .._support.fields import Fields
+from .._support.numerics import precision
 
 Cells = TypeVar("Cells", Array, Fields)
 # A value beyond the low and the high end, for each that is an Inflow.
 Given = tuple[Array | None, Array | None]
+
+# The share of a cell by which round-off may move a position.
+_MOST_BLUR = 0.002
 
 
 class Line(eqx.Module):
@@ -41,6 +45,13 @@ class Line(eqx.Module):
     def position(self, index: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """The x that lies so many cells from the low end."""
         return self.low + jnp.asarray(index) * self.spacing
+
+    def resolved(self) -> Condition:
+        """Far from the origin, floating point places things only to a share of a cell."""
+        limits, farthest = precision(), jnp.maximum(abs(self.low), abs(self.high))
+        holds = ~(limits.eps * (farthest - (self.high - self.low)) > _MOST_BLUR * self.spacing)
+        demand = f"near enough to 0 for {limits.dtype} to resolve its cells"
+        return Condition("The domain", demand, farthest, holds, remedy=MORE_DIGITS)
 
     def index(self, position: Number) -> Number:
         return (position - self.low) / self.spacing

@@ -23,7 +23,7 @@ def explain_tracing_errors() -> Iterator[None]:
         yield
     except TRACING_ERRORS as error:
         raise TypeError(
-            "The model needed the plain value of an input or of x, but JAX traces them. Use "
+            "The model needed the plain value of an input, x, t or u, but JAX traces them. Use "
             "jax.numpy instead of math or numpy, and Piecewise or jnp.where instead of `if`. "
             "Bind a setting that is no number to the model with functools.partial."
         ) from error

@@ -4,6 +4,7 @@ from typing import Any, Generic, TypeVar, final
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array
 
 from .._equations.base import AbstractConservation, AbstractEquation, TiedToGrid
 from .._equations.laws import AbstractLaw
@@ -92,7 +93,7 @@ class Problem(eqx.Module, Generic[Equation]):
         self, inflow: Inflow, axis: int, outward: int, inside: Fields, time: Number
     ) -> Found:
         """The state that one of `inflows` gives, and what its data must satisfy."""
-        site = Site(len(self.ends), "inflow's")
+        site = Site(len(self.ends), "inflow's", axis)
         return self.equation.read_inflow(inflow.at(time), site, axis, outward, inside)
 
     def conditions(self) -> list[Condition]:
@@ -103,8 +104,12 @@ class Problem(eqx.Module, Generic[Equation]):
                 finite("The domain's high end", high),
                 Condition("The domain's high end", "above its low end", high, high > low),
             ]
+        conditions += (each for end, *_ in self.inflows() for each in end.conditions())
         return conditions + self.equation.conditions()
 
     def tied_to_grid(self) -> list[TiedToGrid]:
         remedy = "Fix the domain, or make that input a number."
         return [TiedToGrid("The domain", self.extents, remedy), *self.equation.tied_to_grid()]
+
+    def within(self, low: Array, high: Array) -> "Problem":
+        return Problem(self.equation.within(low, high), self.domain, self.initial, self.boundary)

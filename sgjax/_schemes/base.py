@@ -1,7 +1,6 @@
-"""What `solve` asks of a scheme, and how the time loop calls it."""
+"""What `solve` asks of a scheme."""
 
 import abc
-from functools import partial
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -87,36 +86,6 @@ class AbstractScheme(eqx.Module):
     def working_numbers(self, nodes: int, modes: int, cells: int, fields: int) -> int:
         """Roughly how many numbers the scheme keeps in memory."""
         return 11 * fields * nodes * cells
-
-
-class Stepper:
-    """A scheme on all of a system's elements, which meet only in the time step."""
-
-    def __init__(self, scheme: AbstractScheme, system: System) -> None:
-        self.scheme, self.system = scheme, system
-        self.prepared = scheme.reduce_over_elements(system, system.by_element(scheme.prepare))
-
-    @property
-    def fewest_steps(self) -> int:
-        # A source or changing data can set a still state in motion, which no wave foretells.
-        problem = self.system.any_problem()
-        forced = problem.equation.is_forced() or any(end.varies for end, *_ in problem.inflows())
-        return max(self.system.grid.shape) * forced
-
-    def limit_and_bound(self, working: Fields, time: Array) -> Limited:
-        limit, heavy = partial(self.scheme.limit_and_bound, time=time), self.scheme.works_in_bound
-        working = self.system.shared_out(working)
-        return self.system.by_element(limit, self.prepared, working, heavy=heavy)
-
-    def advance(self, current: Limited, step: Step) -> Stepped:
-        advance, heavy = partial(self.scheme.advance, step=step), not self.scheme.works_in_bound
-        return self.system.by_element(advance, self.prepared, current, heavy=heavy)
-
-    def to_working(self, state: Fields) -> Fields:
-        return self.system.shared_out(self.system.by_element(self.scheme.to_working, state))
-
-    def to_stored(self, working: Fields) -> Fields:
-        return self.system.shared_out(self.system.by_element(self.scheme.to_stored, working))
 
 
 def read_step(

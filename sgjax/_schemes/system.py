@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
@@ -33,6 +33,8 @@ class System(eqx.Module):
     # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
     nonconvex: Bool[Array, ""] | None = None
     placement: Placement = eqx.field(static=True, default=Placement())
+    # At each node, the values for which the equation is defined, if that may not be all.
+    ranges: Float[Array, "*node 2"] | None = None
 
     @property
     def line(self) -> Line:
@@ -41,7 +43,7 @@ class System(eqx.Module):
         return line
 
     def on(self, space: AbstractSpace) -> "System":
-        return replace(self, space=space)
+        return replace(self, space=space, ranges=None)
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(problem, *arrays)` over the nodes, the arrays' first axis.
@@ -49,11 +51,12 @@ class System(eqx.Module):
         The model is called inside the map, so the lambdas it makes may close over its inputs.
         """
 
-        def at_node(random: dict[str, Array], *slices: Any) -> Result:
-            return function(build(self.model, random), *slices)
+        def at_node(random: dict[str, Array], ends: Array | None, *slices: Any) -> Result:
+            problem = build(self.model, random)
+            return function(problem if ends is None else problem.within(*ends), *slices)
 
         nodes = self.space.nodes
-        return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, *arrays)
+        return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, self.ranges, *arrays)
 
     def by_element(
         self, function: Callable[..., Result], *arguments: Any, heavy: bool = False
@@ -63,15 +66,15 @@ class System(eqx.Module):
         A `heavy` function, which passes over its arrays many times, gets a cacheful at a time.
         """
 
-        def on(space: AbstractSpace, *own: Any) -> Result:
-            return function(self.on(space), *own)
+        def on(space: AbstractSpace, ranges: Array | None, *own: Any) -> Result:
+            return function(replace(self, space=space, ranges=ranges), *own)
 
         # A loop over elements would visit the devices that share them in turn.
         blocked = heavy and self.placement.on_cpu and self.placement.mesh is None
         large = self.space.nodes.weights.size * self.grid.size > _MOST_UNBLOCKED
         # The loop also copies each part in and out.
         most_nodes = CACHED_VALUES // 2 // self.grid.size if blocked and large else None
-        return self.space.by_element(on, most_nodes, *arguments)
+        return self.space.by_element(on, most_nodes, self.ranges, *arguments)
 
     def lines_at_once(self, cells: int) -> int | None:
         """How many lines of so many cells fit the cache, or None to take all at once."""

@@ -74,6 +74,7 @@ def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Ar
     each = nodes.random, nodes.weights
     few = len(nodes.weights) <= most_nodes
     found = jax.vmap(check)(each) if few else lax.map(check, each, batch_size=most_nodes)
+    settings = settings + [line.resolved() for line in grid.lines]
     violations = violations_of(settings + inputs.conditions() + method.conditions(inputs))
     violations += violations_of(gauges.placing(extents) if gauges else [])
     violations += violations_at_nodes(found.conditions, inputs, nodes)

@@ -16,7 +16,9 @@ from .._mesh.places import Places
 from .._methods.base import AbstractMethod
 from .._problem.model import build
 from .._results.solution import Solution
-from .._schemes.base import AbstractScheme, Stepper
+from .._schemes.base import AbstractScheme
+from .._schemes.ranges import defined_ranges
+from .._schemes.stepper import Stepper
 from .._schemes.system import System
 from .._support.devices import Placement
 from .._support.fields import Fields
@@ -131,7 +133,9 @@ def _run_batch(
     system = System(
         setup.model, ensemble.inputs, ensemble.space(blocks), grid, setup.nonconvex, plan.placement
     )
-    outputs, stepper = Outputs(system, recorder), Stepper(plan.scheme, system)
+    system = replace(system, ranges=system.by_element(defined_ranges))
+    outputs = Outputs(system, recorder)
+    stepper = Stepper(plan.scheme, system, plan.control.autodiff == "reverse")
     names, peaks = system.any_problem().equation.state_names(len(grid.lines)), {}
     if earlier is None:
         dense = system if setup.dense is None else system.on(setup.dense.space(blocks))

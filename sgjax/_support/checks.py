@@ -17,6 +17,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 Number: TypeAlias = Float[Array, ""] | float
 
 MAX_BYTES = 8e9
+MORE_DIGITS = (
+    "Subtract an origin, or for float64 call jax.config.update('jax_enable_x64', True) first."
+)
 
 # What JAX raises when a user's function needs the plain value of a traced one.
 TRACING_ERRORS = (
@@ -44,7 +47,9 @@ class Condition(eqx.Module):
         value, position = without_gradient((self.value, self.position))
         first = np.asarray(self.holds).argmin()
         place = f" at {place_of([np.ravel(x)[first] for x in position])}" if position else ""
-        return f"{self.subject} must be {self.demand}, but is {np.ravel(value)[first]:.6g}{place}"
+        return (
+            f"{self.subject} must be {self.demand}, but is {shown(np.ravel(value)[first])}{place}"
+        )
 
     def message(self) -> str:
         remedy = self.remedy if self.hint is None else self.remedy.format(self.hint)
@@ -60,8 +65,14 @@ class Condition(eqx.Module):
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape).ravel()[first], self)
 
 
+def shown(number: Any, digits: int = 6) -> str:
+    """With more digits for a large one, so that a northing or a late time can be found again."""
+    more = int(np.log10(abs(number))) - 1 if 100 <= abs(number) < 1e12 else 0
+    return f"{number:.{digits + more}g}"
+
+
 def place_of(point: Iterable[Any], digits: int = 6) -> str:
-    numbers = [f"{x:.{digits}g}" for x in point]
+    numbers = [shown(x, digits) for x in point]
     return f"x = {numbers[0]}" if len(numbers) == 1 else f"the point ({', '.join(numbers)})"
 
 

@@ -75,7 +75,7 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
 
 def rises_and_falls(values: Float[Array, "..."], axis: int) -> Bool[Array, ""]:
     """Whether some row along the axis does both, by more than round-off."""
-    change, noise = jnp.diff(values, axis=axis), round_off(abs(values).max())
+    change, noise = jnp.diff(values, axis=axis), round_off(jnp.nanmax(abs(values)))
     return ((change > noise).any(axis=axis) & (change < -noise).any(axis=axis)).any()
 
 
@@ -101,7 +101,8 @@ def interpolate(
     corners = [((), jnp.ones(()))]
     for line, x in zip(map(jnp.asarray, lines), map(jnp.asarray, point), strict=True):
         lower = jnp.clip(jnp.searchsorted(line, x, side="right") - 1, 0, len(line) - 2)
-        share = smaller(larger((x - line[lower]) / (line[lower + 1] - line[lower]), 0), 1)
+        share = divide(x - line[lower], line[lower + 1] - line[lower], otherwise=1)
+        share = smaller(larger(share, 0), 1)
         pair = (lower, 1 - share), (lower + 1, share)
         corners = [((*at, k), weight * own) for at, weight in corners for k, own in pair]
     return jnp.asarray(sum(weight * values[..., *at] for at, weight in corners))

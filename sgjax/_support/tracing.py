@@ -1,9 +1,14 @@
 """What tracing a user's function tells of it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Bool
 
 
 def dependencies(function: Callable[[dict], Any], values: Mapping[str, Any]) -> list[str]:
@@ -39,3 +44,13 @@ def _depends_on(
     pairs = {k: jax.ShapeDtypeStruct((2, *values[k].shape), values[k].dtype) for k in names}
     jax.eval_shape(jax.vmap(vary), pairs)
     return any(found)
+
+
+@jax.custom_jvp
+def is_differentiated(value: Array) -> Bool[Array, ""]:
+    return jnp.array(False)
+
+
+@partial(is_differentiated.defjvp, symbolic_zeros=True)
+def _(primals: tuple, tangents: tuple) -> tuple[Array, np.ndarray]:
+    return jnp.array(not isinstance(tangents[0], SymbolicZero)), np.zeros((), jax.dtypes.float0)

@@ -14,29 +14,30 @@ from jaxtyping import Array, Bool, Float, Int
 from .._fusion.fused import fused_for_forward, fused_for_reverse
 from .._support.checks import Number
 from .._support.fields import Fields
-from .._support.numerics import divide, larger
+from .._support.numerics import divide, larger, precision, smaller
+from .._support.tracing import is_differentiated
+from .forcing import Forcing, step_end
 from .progress import show_progress
-from .status import Code, Status
+from .status import Cause, Code, Status
 from .step import Limited, Step, Stepped
 
 Autodiff: TypeAlias = Literal["reverse", "forward"]
 
 # Reverse mode stores states within an output interval, and recomputes those it cannot keep.
 _FEWEST_CHECKPOINTS, _MOST_CHECKPOINTS, _CHECKPOINT_BYTES = 16, 512, 2**26
+# A step spans at least so many of the clock's least increments.
+_FEWEST_TICKS = 4
 
 
 class AbstractStepper(Protocol):
-    """A scheme on its problem, as in `AbstractScheme`."""
-
-    @property
-    def fewest_steps(self) -> int:
-        """Unless dt is fixed, no step is longer than the next output time over this."""
-        ...
+    """A scheme on its problem, as `Stepper` has it."""
 
     def limit_and_bound(self, working: Fields, time: Array) -> Limited: ...
+    def forcing(self, current: Limited, time: Array, target: Array) -> Forcing | None: ...
     def advance(self, current: Limited, step: Step) -> Stepped: ...
     def to_working(self, state: Fields) -> Fields: ...
     def to_stored(self, working: Fields) -> Fields: ...
+    def beside_inflow(self) -> Bool[np.ndarray, "*grid"]: ...
 
 
 class StepControl(NamedTuple):
@@ -84,7 +85,11 @@ class _Run(NamedTuple):
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
     overspeed: Float[Array, ""]
-    halted: Bool[Array, ""]
+    # The `Code` of what halted it, if anything did, and the `Cause` of its last step's length.
+    halt: Int[Array, ""]
+    cause: Int[Array, ""]
+    # Whether it is to step even if it is on the output time already.
+    owes_step: Bool[Array, ""]
 
 
 def march(
@@ -112,25 +117,25 @@ def march(
 
     def step_towards(target: Array, run: _Run) -> _Run:
         current = stepper.limit_and_bound(run.state, run.time)
-        rate = jnp.max(current.rate)
-        if stepper.fewest_steps and control.dt is None:
-            rate = larger(rate, control.cfl * divide(stepper.fewest_steps, target, otherwise=0))
-        dt, lands, stable = _next_step(control, rate, target - run.time)
-        state, limited, inadmissible = stepper.advance(current, Step(run.time, dt, run.steps))
-        time = jnp.where(lands, target, run.time + dt)
+        forcing = stepper.forcing(current, run.time, target)
+        end, halt, cause = _next_step(control, jnp.max(current.rate), forcing, run.time, target)
+        # The difference is what the clock can show, which in float32 is not quite the step asked.
+        later = stepper.advance(current, Step(run.time, end - run.time, run.steps, target))
         stepped = _Run(
-            state,
+            later.state,
             observer.update(run.record, current, run.time),
-            time,
-            run.steps + 1,
-            run.limited + jnp.sum(current.limited + limited),
-            run.inadmissible + jnp.sum(current.inadmissible + inadmissible),
+            end,
+            run.steps + (end > run.time).astype(int),
+            run.limited + jnp.sum(current.limited + later.limited),
+            run.inadmissible + jnp.sum(current.inadmissible + later.inadmissible),
             larger(run.overspeed, lax.stop_gradient(jnp.max(current.overspeed))),
-            run.halted,
+            halt,
+            jnp.where(jnp.any(later.source_failed), Cause.SOURCE.value, cause),
+            jnp.array(False),
         )
         # A halted run keeps the state that halted it, for the diagnosis.
-        halted = run._replace(halted=jnp.array(True))
-        return jax.tree.map(lambda new, old: jnp.where(stable, new, old), stepped, halted)
+        goes_on = partial(jnp.where, halt == Code.OK.value)
+        return jax.tree.map(goes_on, stepped, run._replace(halt=halt))
 
     def one_step(target: Array, run: _Run) -> _Run:
         if control.autodiff == "reverse":
@@ -144,19 +149,21 @@ def march(
 
     def interval(run: _Run, target: Array) -> tuple[_Run, tuple[Any, Status]]:
         def goes_on(run: _Run) -> Bool[Array, ""]:
-            wanted = (run.time < target) & (run.time <= batch.horizon)
-            return wanted & ~run.halted & (run.steps - begin.steps < control.max_steps)
+            wanted = ((run.time < target) | run.owes_step) & (run.time <= batch.horizon)
+            return (
+                wanted & (run.halt == Code.OK.value) & (run.steps - begin.steps < control.max_steps)
+            )
 
         run = eqxi.while_loop(
             goes_on,
             partial(one_step, target),
-            run,
+            run._replace(owes_step=by_times & (run.time == target)),
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )
         current = stepper.limit_and_bound(run.state, run.time)
         run = run._replace(record=observer.update(run.record, current, run.time))
-        status = _diagnose(run, current, valid, target, centres)
+        status = _diagnose(run, current, target, centres, stepper.beside_inflow())
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok, 1, jnp.nan)
         return run, (
@@ -164,7 +171,9 @@ def march(
             status,
         )
 
-    start = _Run(state, record, begin.time, begin.steps, none, none, zero, ~valid)
+    # A step of no length gives an output at the start its derivative by the time.
+    by_times, halt = is_differentiated(times), jnp.where(valid, none, Code.INVALID_INPUT.value)
+    start = _Run(state, record, begin.time, begin.steps, none, none, zero, halt, none, by_times)
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     whole = partial(lax.scan, body, start, times)
@@ -175,27 +184,41 @@ def march(
     return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
 
 
-def _next_step(control: StepControl, rate: Array, remaining: Array) -> tuple[Array, Array, Array]:
-    """The step's length, whether it lands on the output time, and whether it is stable."""
+def _next_step(
+    control: StepControl, rate: Array, forcing: Forcing | None, time: Array, target: Array
+) -> tuple[Array, Array, Array]:
+    """When the step ends, the `Code` of any reason not to take it, and the `Cause` of that end."""
+    eps, none = float(precision().eps), jnp.zeros((), int)
+    stop = target if forcing is None else smaller(target, time + forcing.to_corner)
+    full = divide(control.cfl, rate, otherwise=stop - time) if control.dt is None else control.dt
     # Round-off in the clock must not leave a sliver of a step before the output.
-    slack = 1 + float(jnp.finfo(remaining.dtype).eps) ** 0.5
-    full = divide(control.cfl, rate, otherwise=remaining) if control.dt is None else control.dt
-    lands = remaining <= full * slack
-    dt = jnp.where(lands, remaining, full)
-    return dt, lands, dt * rate <= slack**2
+    slack = 1 + eps**0.5
+    lands = stop - time <= full * slack
+    stable = jnp.where(lands, stop - time, full) * rate <= slack**2
+    lost = ~lands & (full < _FEWEST_TICKS * eps * time)
+    halt = jnp.where(stable, jnp.where(lost, Code.ROUND_OFF.value, none), Code.UNSTABLE_DT.value)
+    end = jnp.where(lands, stop, time + full)
+    if forcing is None or control.dt is not None:
+        return end, halt, none
+    sooner = step_end(forcing, time, end, target, control.cfl)
+    forced = (sooner < end) | (lands & (stop < target))
+    return sooner, halt, jnp.where(forced, Cause.FORCING.value, none)
 
 
 def _diagnose(
-    run: _Run, current: Limited, valid: Array, target: Array, centres: tuple[Array, ...]
+    run: _Run, current: Limited, target: Array, centres: tuple[Array, ...], inflow: np.ndarray
 ) -> Status:
     points = jnp.stack([each.ravel() for each in jnp.broadcast_arrays(*centres)], axis=-1)
     rate, local_rate, points = lax.stop_gradient((current.rate, current.local_rate, points))
     by_cell = (rate if local_rate is None else local_rate).reshape(-1, len(points)).max(axis=0)
+    beside, within = (jnp.where(own.ravel(), by_cell, 0).max() for own in (inflow, ~inflow))
+    at_inflow = beside > 2 * within
     failures = {
-        Code.INVALID_INPUT: ~valid,
+        Code.INVALID_INPUT: run.halt == Code.INVALID_INPUT.value,
         Code.NON_FINITE: ~jnp.isfinite(sum(run.state)).all(),
         Code.INADMISSIBLE: ~jnp.isfinite(rate).all(),
-        Code.UNSTABLE_DT: run.halted,
+        Code.UNSTABLE_DT: run.halt == Code.UNSTABLE_DT.value,
+        Code.ROUND_OFF: run.halt == Code.ROUND_OFF.value,
         Code.OUT_OF_STEPS: run.time < target,
     }
     return Status(
@@ -206,4 +229,5 @@ def _diagnose(
         run.limited + jnp.sum(current.limited),
         run.inadmissible + jnp.sum(current.inadmissible),
         run.overspeed,
+        jnp.where(at_inflow & (run.cause != Cause.SOURCE.value), Cause.INFLOW.value, run.cause),
     )

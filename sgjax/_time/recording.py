@@ -45,7 +45,7 @@ class Recorder(NamedTuple):
         def extended(series: Array, before: Array, now: Array) -> Array:
             times = jnp.expand_dims(jnp.asarray(self.times), range(1, series.ndim))
             share = divide(times - record.time, time - record.time, otherwise=0)
-            passed = (record.time < times) & (times <= time)
+            passed = (record.time <= times) & (times <= time) & (record.time < time)
             return jnp.where(passed, before + jnp.where(passed, share, 0) * (now - before), series)
 
         series = jax.tree.map(extended, record.series, record.readings, readings)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .._support.checks import is_traced, place_of, without_gradient
+from .._support.checks import MORE_DIGITS, is_traced, place_of, shown, without_gradient
 
 
 class SolveError(RuntimeError):
@@ -25,6 +25,16 @@ class Code(enum.IntEnum):
     INADMISSIBLE = enum.auto()
     UNSTABLE_DT = enum.auto()
     OUT_OF_STEPS = enum.auto()
+    ROUND_OFF = enum.auto()
+
+
+class Cause(enum.IntEnum):
+    """What set the last step's length, or made it fail."""
+
+    WAVES = 0
+    INFLOW = enum.auto()
+    SOURCE = enum.auto()
+    FORCING = enum.auto()
 
 
 _REMEDY = (
@@ -40,8 +50,8 @@ _EXPLANATIONS = {
     Code.NON_FINITE: "The solution stopped being finite {where}. " + _REMEDY,
     Code.INADMISSIBLE: (
         "The state became inadmissible {where}: a density, a pressure, a law's margin or under "
-        "Splitting a depth is not positive, an Inflow's data are invalid, or the wave speeds are "
-        "not real and finite. " + _REMEDY
+        "Splitting a depth is not positive, an Inflow's data are invalid, or the flux or its "
+        "speeds are not real and finite. " + _REMEDY
     ),
     Code.UNSTABLE_DT: (
         "The fixed dt is unstable {where}: the CFL limit there is dt = {limit:.3g}. "
@@ -50,6 +60,26 @@ _EXPLANATIONS = {
     Code.OUT_OF_STEPS: (
         "The run used up max_steps {where}, where the fastest wave limits dt to {limit:.3g}. "
         "Raise max_steps, or use fewer cells."
+    ),
+    Code.ROUND_OFF: (
+        "The time step is lost in the round-off of the clock {where}: waves limit dt to "
+        "{limit:.3g}, and the run is in {precision}. " + MORE_DIGITS
+    ),
+}
+# These take the place of the above, unless the run did not start or its dt was fixed too long.
+_CAUSES = {
+    Cause.INFLOW: (
+        "The run failed beside an Inflow {where}, where dt is limited to {limit:.3g}. Its data "
+        "are invalid there, or it draws more than the flow can supply, or its waves are far faster "
+        "than all others. Correct the data; if they are right, raise max_steps."
+    ),
+    Cause.SOURCE: (
+        "The source could not be integrated {where}: it is not finite there, or it makes the "
+        "solution blow up, or it oscillates for many thousands of periods in one step."
+    ),
+    Cause.FORCING: (
+        "The run used up max_steps {where}, in short steps that follow the changes of an Inflow or "
+        "a source. Raise max_steps, or smooth those data."
     ),
 }
 _OVERSPEED = (
@@ -81,13 +111,14 @@ class Status(eqx.Module):
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
     _overspeed: Float[Array, ""]
+    _cause: Int[Array, ""]
 
     @staticmethod
     def blank(axes: int = 1) -> "Status":
         """That of no run at all, which leaves any other as it is when merged."""
         zero, never = jnp.zeros((), int), jnp.full((), jnp.inf, float)
         nowhere = jnp.full(axes, never).squeeze()
-        return Status(zero, never, never, nowhere, zero, zero, jnp.zeros((), float))
+        return Status(zero, never, never, nowhere, zero, zero, jnp.zeros((), float), zero)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -95,7 +126,7 @@ class Status(eqx.Module):
 
     @property
     def reason(self) -> str | list:
-        """One of ok, invalid_input, non_finite, inadmissible, unstable_dt and out_of_steps.
+        """One of ok, invalid_input, non_finite, inadmissible, unstable_dt, out_of_steps, round_off.
 
         After `vmap` it is a list of them. It cannot be read inside `jit`.
         """
@@ -135,7 +166,7 @@ class Status(eqx.Module):
 
 def can_go_on(status: Status) -> Bool[Array, ""]:
     """Whether the state is sound, even if the run stopped early."""
-    sound = (Code.OK, Code.UNSTABLE_DT, Code.OUT_OF_STEPS)
+    sound = (Code.OK, Code.UNSTABLE_DT, Code.OUT_OF_STEPS, Code.ROUND_OFF)
     return jnp.array([status._code == code.value for code in sound]).any()
 
 
@@ -150,9 +181,13 @@ def warning_of(status: Status) -> str:
 
 def _outcome(status: Status) -> str:
     if not status.ok:
-        where = f"at t = {status.time:.6g}, {place_of(np.ravel(status.position))}"
-        return _EXPLANATIONS[Code(int(status._code))].format(where=where, limit=status._stable_dt)
-    text = f"Reached t = {status.time:.6g}."
+        where = f"at t = {shown(status.time)}, {place_of(np.ravel(status.position))}"
+        code, cause = Code(int(status._code)), Cause(int(status._cause))
+        own = code in (Code.INVALID_INPUT, Code.UNSTABLE_DT) or cause == Cause.WAVES
+        own |= cause == Cause.FORCING and code != Code.OUT_OF_STEPS
+        text = _EXPLANATIONS[code] if own else _CAUSES[cause]
+        return text.format(where=where, limit=status._stable_dt, precision=status.time.dtype)
+    text = f"Reached t = {shown(status.time)}."
     if status.inadmissible:
         return f"{text} Nodes were inadmissible {status.inadmissible:,} times."
     if status.limited:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from .._support.fields import Fields
 
@@ -29,6 +29,8 @@ class Step(NamedTuple):
     time: Float[Array, ""]
     dt: Float[Array, ""]
     number: Int[Array, ""]
+    # The output time that the step heads for.
+    target: Float[Array, ""]
 
 
 class Stepped(NamedTuple):
@@ -37,3 +39,4 @@ class Stepped(NamedTuple):
     state: Fields
     limited: Int[Array, "*element"] | int = 0
     inadmissible: Int[Array, "*element"] | int = 0
+    source_failed: Bool[Array, "*element"] | bool = False

@@ -78,7 +78,7 @@ COMBINATIONS = [
     lambda a, b: a * b / (1 + a * a + b * b),
     lambda a, b: jnp.where(a * b > 0, jnp.where(abs(a) < abs(b), a, b), 0),
     lambda a, b: jnp.sqrt(1 + a * a) - jnp.exp(-b * b),
-    lambda a, b: jnp.tanh(a + jnp.tensordot(jnp.tri(len(b)) / 3, b, 1)),
+    lambda a, b: jnp.tanh(a + jnp.tensordot(np.tri(len(b)) / 3, b, 1)),
     lambda a, b: a / (1 + abs(b).max(axis=0)),
 ]
 # Which earlier field, along which axis, by how many cells, and what lies beyond the ends.

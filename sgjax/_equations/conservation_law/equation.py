@@ -1,7 +1,8 @@
 """A user's own conservation law."""
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -11,10 +12,11 @@ from jaxtyping import Array
 from ..._geometry.boundaries import Ends, Wall
 from ..._support.checks import Condition, Number, check_signature, takes
 from ..._support.fields import Fields
+from ..._support.numerics import at_points
 from ..._support.tracing import dependencies
 from ..base import AbstractConservation, maximum_principle
 from ..states import Found, Site, read_conserved
-from .functions import UserFunctions
+from .functions import UserFunctions, continued
 from .law import UserLaw
 
 _SIGNATURES = {
@@ -41,7 +43,7 @@ class ConservationLaw(AbstractConservation):
         speed: `speed(u, x)` gives a bound on the size of every wave speed, or else the speeds
             themselves, of which the slowest and the fastest are enough. By default they come from
             the flux's Jacobian.
-        source: `source(u, x, t)`.
+        source: `source(u, x, t)`. It is integrated implicitly, and may be stiff.
 
     A subclass may define any of these:
 
@@ -121,7 +123,8 @@ class ConservationLaw(AbstractConservation):
 
         def call_each(u: Array) -> tuple:
             state, law = Fields(*u), self.law(0, [u[0]] * (len(ends) - 1))
-            source = law.source and law.source.rate(state, u[0])
+            source = self.source_term()
+            source = source and source(state, [u[0]] * len(ends), u[0])
             return law.waves.sides(state, state), law.waves.riemann_flux(state, state), source
 
         try:
@@ -135,15 +138,39 @@ class ConservationLaw(AbstractConservation):
                 f"{form}. Name a system's in fields=."
             ) from error
 
-    def is_forced(self) -> bool:
-        return self.source is not None
+    def source_term(self) -> Callable[[Fields, Sequence[Array], Array], Fields] | None:
+        source = self.source
+
+        def rate(state: Fields, point: Sequence[Array], time: Array) -> Fields:
+            def at_point(u: Array, *rest: Array) -> Any:
+                assert source is not None
+                return source(u, *_coordinates(source, rest[:-1], others=2), rest[-1])
+
+            user = UserFunctions({"source": at_point}, self.fields)
+            return user.by_field("source", state, *point, time)
+
+        return None if source is None else rate
+
+    def is_defined(self, state: Fields, point: Sequence[Array]) -> Array | None:
+        def at_point(u: Array, *x: Array) -> Array:
+            laws = (self.law(k, x[:k] + x[k + 1 :]).at(x[k], 0) for k in range(len(x)))
+            return jnp.isfinite(sum(law.flux(Fields(u))[0] for law in laws))
+
+        return at_points(at_point, state[0], *point) if len(self.fields) == 1 else None
+
+    def within(self, low: Array, high: Array) -> Self:
+        # A copy, so that a subclass's Riemann solver finds these functions too.
+        own, functions = copy.copy(self), self._functions()
+        for name in functions.keys() & {"flux", "speed", "source"}:
+            vars(own)[name] = continued(functions[name], low, high, tangent=name == "flux")
+        return own
 
     def bounds(self, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Array]:
         def fluxes(at: dict[str, Array]) -> list[Fields]:
             laws = (self.law(axis, [at["x"]] * (len(ends) - 1)) for axis in range(len(ends)))
             return [law.at(at["x"], 0).flux(Fields(jnp.ones(()))) for law in laws]
 
-        if len(self.fields) > 1 or self.is_forced() or dependencies(fluxes, {"x": jnp.ones(())}):
+        if len(self.fields) > 1 or self.source or dependencies(fluxes, {"x": jnp.ones(())}):
             return {}
         return maximum_principle(self.conserved[0], initial, ends)
 
@@ -167,11 +194,8 @@ def _along(
 
     def on_line(*arguments: Array) -> Any:
         point = [*across[:axis], arguments[place], *across[axis:]]
-        point = point if takes(function, len(arguments) + 1) else [jnp.array(point)]
+        point = _coordinates(function, point, others=len(arguments) - 1)
         result = function(*arguments[:place], *point, *arguments[place + 1 :])
-        if name == "source":
-            # The sweep along each axis takes its share.
-            return jax.tree.map(lambda each: each / (len(across) + 1), result)
         count = len(result) if isinstance(result, list | tuple) or jnp.ndim(result) else 1
         if name == "speed" and not isinstance(result, list | tuple) and jnp.ndim(result) == 0:
             return result
@@ -183,3 +207,8 @@ def _along(
         return result[axis]
 
     return on_line
+
+
+def _coordinates(function: Callable[..., Any], point: Sequence[Any], others: int) -> Sequence[Any]:
+    """Each by itself, or else as one vector."""
+    return point if takes(function, others + len(point)) else [jnp.array(point)]

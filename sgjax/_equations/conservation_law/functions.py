@@ -1,13 +1,18 @@
 """A user's functions of one point, applied to whole fields."""
 
+import functools
+from collections.abc import Callable
+from functools import partial
 from typing import Any, final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from ..._support.fields import Fields, Values
+from ..._support.numerics import larger, smaller
 
 
 @final
@@ -55,3 +60,23 @@ class UserFunctions(eqx.Module):
 
 def _vector(state: Fields) -> Array:
     return state[0] if len(state) == 1 else jnp.stack(list(state))
+
+
+def continued(function: Callable[..., Any], low: Array, high: Array, tangent: bool) -> Any:
+    """A function of a number u, which beyond a range is level or goes on along its tangent.
+
+    The ends may be infinite.
+    """
+
+    @functools.wraps(function)
+    def wrapped(u: Array, *rest: Array) -> Any:
+        def at(value: Array) -> Any:
+            return jax.tree.map(partial(jnp.asarray, dtype=float), function(value, *rest))
+
+        inside = smaller(larger(u, low), high)
+        if not tangent:
+            return at(inside)
+        beyond = jax.jvp(at, (lax.stop_gradient(inside),), (u - inside,))[1]
+        return jax.tree.map(jnp.add, at(inside), beyond)
+
+    return wrapped

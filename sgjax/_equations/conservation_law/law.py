@@ -22,7 +22,7 @@ from ..._support.numerics import (
     round_off,
     smaller,
 )
-from ..laws import AbstractLaw, AbstractSource, AbstractWaves, Face, Speeds, central_upwind_flux
+from ..laws import AbstractLaw, AbstractWaves, Face, Speeds, central_upwind_flux
 from .functions import UserFunctions
 from .margins import Margins
 
@@ -50,10 +50,6 @@ class UserLaw(AbstractLaw):
     @property
     def admissible(self) -> Margins | None:
         return Margins(self.user) if "margins" in self.user else None
-
-    @property
-    def source(self) -> "UserSource | None":
-        return UserSource(self.user, self.x) if "source" in self.user else None
 
     def at(self, x: Values, spacing: Number) -> "UserLaw":
         return replace(self, x=x, spacing=spacing)
@@ -123,27 +119,6 @@ class UserWaves(AbstractWaves):
         # At an inflection, steep slopes converge to a wrong solution (Kurganov, Petrova and Popov).
         bends = self.has_inflection(cells)
         return min(theta, _SYSTEM_THETA) if bends is None else jnp.where(bends, 1.0, theta)
-
-
-@final
-class UserSource(AbstractSource):
-    user: UserFunctions
-    x: Values | float
-
-    def rate(self, state: Fields, time: Array) -> Fields:
-        return self.user.by_field("source", state, self.x, time)
-
-    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
-        return primitive + dt * self.rate(start, time)
-
-    def balance(
-        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
-    ) -> tuple[Fields, Fields, Fields]:
-        return left, right, self.rate(cells, time)
-
-    def stiffness(self, primitive: Fields, time: Array) -> Values:
-        mean, spread, _ = _eigenvalue_range(lambda u: self.rate(u, time), primitive)
-        return abs(mean) + spread
 
 
 def _eigenvalue_range(

@@ -111,7 +111,12 @@ class ShallowWater(AbstractConservation):
             per_depth(_discharge(fields, depth, site.axes, k), depth) for k in range(site.axes)
         ]
         if has_flow:
-            velocity = flows[axis]
+            # A pump that has emptied its cell would draw the last film at any speed.
+            most = _MOST_SUCTION * (abs(velocity) + law.celerity(depth))
+            exhausted = (outward * flows[axis] > most) & (
+                "depth" not in fields and "surface" not in fields
+            )
+            velocity = jnp.where(exhausted, jnp.nan, flows[axis])
         else:
             # The wave that leaves keeps its Riemann invariant, unless the flow is critical.
             celerity = law.celerity(depth)
@@ -122,6 +127,7 @@ class ShallowWater(AbstractConservation):
 
 
 _FLOWS = ("velocity", "discharge")
+_MOST_SUCTION = 100
 
 
 def _read_fields(

@@ -23,7 +23,7 @@ class BedAndFriction(AbstractSource):
         return not (isinstance(self.manning, np.generic | float) and self.manning == 0)
 
     def balance(
-        self, left: Fields, right: Fields, cells: Fields, time: Array, spacing: Number
+        self, left: Fields, right: Fields, spacing: Number
     ) -> tuple[Fields, Fields, Fields]:
         """The hydrostatic reconstruction of Chen and Noelle."""
         beds = left[2] - left[0], right[2] - right[0]
@@ -58,5 +58,5 @@ class BedAndFriction(AbstractSource):
             slowed -= (slowed * (1 + strength * speed) - velocity) / slope
         return Fields(depth, slowed, surface, *across)
 
-    def predict(self, primitive: Fields, start: Fields, time: Array, dt: Array) -> Fields:
+    def predict(self, primitive: Fields, dt: Array) -> Fields:
         return self.apply_friction(primitive, dt)

@@ -68,12 +68,12 @@ class AbstractFiniteVolume(AbstractSweeping):
 
 
 def face_states(
-    own: LineProblem, low: Fields, middle: Fields, high: Fields, time: Array
+    own: LineProblem, low: Fields, high: Fields, time: Array
 ) -> tuple[Fields, Fields, Fields | None]:
     """The two sides of each face, and the source in each cell. The rows have one ghost cell."""
     left, right = own.with_inflow(high[..., :-1], low[..., 1:], time)
-    if source := own.law_in_cells().source:
-        return source.balance(left, right, trim(middle, 1), time, own.line.spacing)
+    if source := own.law.source:
+        return source.balance(left, right, own.line.spacing)
     return left, right, None
 
 
@@ -90,6 +90,4 @@ def _signal_rate(own: LineProblem, padded: Fields, time: Array) -> Values:
             entering = beyond.max_speed(padded[..., ghosts], line.faces[cell])[0]
             speed = speed.at[cell].set(jnp.maximum(speed[cell], entering))
     rate = speed * (1 / line.spacing)
-    stiffness = law.source.stiffness(trim(padded, GHOST_CELLS), time) if law.source else None
-    rate = rate if stiffness is None else rate + stiffness
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

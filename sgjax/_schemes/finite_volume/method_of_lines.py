@@ -44,5 +44,5 @@ class AbstractMethodOfLines(AbstractFiniteVolume):
         law, (below, cells, above) = own.law_in_cells(ghosts=1), stencil(trim(padded, 1), 3)
         low, high = self.reconstruct(law, padded)
         low, high = clipped(law, low, cells, below), clipped(law, high, cells, above)
-        left, right, source = face_states(own, low, cells, high, time)
+        left, right, source = face_states(own, low, high, time)
         return self.numerical_flux(own.law_at_faces(), left, right), source

@@ -22,7 +22,7 @@ class MusclHancock(AbstractFiniteVolume):
 
         w*  = w - dt / (2 dx) A(w) s                     s: the limited slope of the primitive w
         F   = riemann(w* + s/2, (w* - s/2) of the next cell)
-        u  <- u - dt / dx (F[j+1/2] - F[j-1/2]) + dt source(w*)
+        u  <- u - dt / dx (F[j+1/2] - F[j-1/2]) + dt source
 
     The Riemann solver is HLLC for Euler, Godunov's for Burgers, HLL for shallow water, and for a
     `ConservationLaw` its own or else HLL. Give a Courant number `cfl` (0.9 by default, at most 1)
@@ -59,13 +59,12 @@ def _fluxes(step: Step, own: LineProblem, padded: Fields) -> tuple[Fields, Field
 
     middle = cells - step.dt / own.line.spacing / 2 * law.waves.quasilinear_rate(cells, slope)
     if law.source:
-        middle = law.source.predict(middle, cells, step.time, step.dt / 2)
+        middle = law.source.predict(middle, step.dt / 2)
     # In a strong expansion the prediction can fall below zero, where no Riemann solver works.
     low = clipped(law, middle - slope / 2, cells, below)
     high = clipped(law, middle + slope / 2, cells, above)
-    middle = clipped(law, middle, cells, cells) if law.source else middle
 
-    left, right, source = face_states(own, low, middle, high, step.time + step.dt / 2)
+    left, right, source = face_states(own, low, high, step.time + step.dt / 2)
     return own.law_at_faces().waves.riemann_flux(left, right), source
 
 

@@ -1,6 +1,7 @@
 """How fast the characteristics of a Hamilton-Jacobi equation are, and may become."""
 
 import functools
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,12 +11,21 @@ from jaxtyping import Array, Bool, Float
 
 from ..._chaos.spaces import Stored
 from ..._equations.hamilton_jacobi import HamiltonJacobi
-from ..._mesh.grid import Grid, cut, pad
+from ..._mesh.grid import Grid, cut, midway, pad
 from ..._mesh.vertices import cell_gradient
 from ..._problem.problem import Problem
 from ..._support.checks import Condition
 from ..._support.fields import Fields
-from ..._support.numerics import greatest, precision, rises_and_falls
+from ..._support.numerics import (
+    divide,
+    flush_tiny,
+    greatest,
+    larger,
+    precision,
+    rises_and_falls,
+    smaller,
+)
+from ..._support.tracing import dependencies
 from ..system import System
 
 # Into how many parts the way between two neighbours' gradients is cut.
@@ -120,3 +130,40 @@ def has_inflection(problem: Problem[HamiltonJacobi], grid: Grid, state: Fields) 
     gradient, point = Fields(*arguments[: len(gradient)]), arguments[len(gradient) :]
     velocity = problem.equation.velocity(gradient, point)
     return jnp.array([rises_and_falls(each, axis) for axis, each in enumerate(velocity)]).any()
+
+
+def speeds_vary_in_space(system: System) -> bool:
+    equation, one = system.any_problem().equation, jnp.ones(())
+    gradient = Fields(*[one] * len(system.grid.lines))
+    return bool(
+        dependencies(lambda at: equation.velocity(gradient, [at["x"]] * len(gradient)), {"x": one})
+    )
+
+
+def vertex_speeds(system: System, u: Stored, speeds: Fields, fastest: Fields) -> Fields:
+    """Along each axis, a bound on the speed at each vertex, which is zero on still ground.
+
+    It is the `fastest` speed, in the proportion in which the gradient that has that speed would
+    travel here. It is never below the speed of the vertex's own gradient.
+    """
+    grid = system.grid
+
+    def at_node(
+        problem: Problem[HamiltonJacobi], gradient: Fields, speeds: Fields, fastest: Fields
+    ) -> Fields:
+        def along(axis: int) -> Array:
+            cell = jnp.argmax(speeds[axis])
+            steepest = gradient.map(lambda each: each.ravel()[cell])
+            there = abs(problem.equation.velocity(steepest, grid.vertices)[axis])
+            return fastest[axis] * divide(there, flush_tiny(greatest(there[None])[0]), otherwise=1)
+
+        own = gradient
+        for axis in grid.axes:
+            own = midway(own.map(partial(pad, ends=problem.ends[axis], width=1, axis=axis)), axis)
+        own = problem.equation.velocity(own, grid.vertices).map(abs)
+        return Fields(*map(along, range(len(gradient)))).map(larger, own.map(smaller, fastest))
+
+    gradient = _settled_gradient(u, grid).map(system.space.evaluate)
+    by_node = fastest.map(partial(jnp.broadcast_to, shape=len(gradient[0])))
+    found = system.at_nodes(at_node, gradient, speeds, by_node)
+    return found.map(system.space.reduce_over_nodes, jnp.max)

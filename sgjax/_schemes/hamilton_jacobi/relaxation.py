@@ -23,7 +23,15 @@ from ..._time.runge_kutta import ssp_step
 from ..._time.step import Limited, Step, Stepped
 from ..base import AbstractScheme, read_order, read_step
 from ..system import System
-from .characteristics import Floors, cell_speeds, finite_hamiltonian, floors, has_inflection
+from .characteristics import (
+    Floors,
+    cell_speeds,
+    finite_hamiltonian,
+    floors,
+    has_inflection,
+    speeds_vary_in_space,
+    vertex_speeds,
+)
 
 # The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
 _CFL = 0.8
@@ -42,8 +50,9 @@ class Relaxation(AbstractScheme):
     Args:
         order: 1 for upwinding and Euler's method, 2 for van Leer's slopes and Heun's.
         alpha: The square of the relaxation speed a. By default a follows the fastest
-            characteristic along each axis, which autodiff finds. A run in which the gradient of H
-            outgrows a given a gets a warning.
+            characteristic along each axis, which autodiff finds, and is lower where the ground is
+            slower. A given a is the paper's, the same everywhere, and lets a front seep through
+            still ground. A run in which the gradient of H outgrows it gets a warning.
         cfl: The sum over the axes of a dt / dx. It is 0.8 by default, but 0.4 at second order in
             one dimension.
         dt: A fixed time step instead.
@@ -82,7 +91,8 @@ class Relaxation(AbstractScheme):
         return floors(system) if self.alpha is None else None
 
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
-        rate = _split_rate if len(system.grid.lines) == 1 else _vertex_rate
+        local = self.alpha is None and speeds_vary_in_space(system)
+        rate = _split_rate if len(system.grid.lines) == 1 and not local else _vertex_rate
 
         def euler_step(u: Stored) -> tuple[Stored, None]:
             return u + step.dt * rate(system, self.order, current.work, u), None
@@ -106,11 +116,14 @@ class Relaxation(AbstractScheme):
             fastest, overspeed, least_rate = sum(a), 0.0, prepared.rate
         rate = sum(each / line.spacing for each, line in zip(a, lines, strict=True))
         rate = larger(jnp.asarray(rate), least_rate if self.dt is None else 0)
+        work = a.map(jnp.expand_dims, system.grid.axes)
+        if self.alpha is None and speeds_vary_in_space(system):
+            work = vertex_speeds(system, state[0], speeds, a)
         return Limited(
             state,
             state.map(space.evaluate),
             jnp.where(fastest < jnp.inf, rate, jnp.inf),
-            work=a.map(jnp.expand_dims, system.grid.axes),
+            work=work,
             overspeed=overspeed,
             local_rate=jnp.nan_to_num(sum(speeds), nan=jnp.inf, posinf=jnp.inf),
         )

@@ -71,14 +71,16 @@ class ImmersedUpwind(AbstractDiscreteGalerkin):
     ) -> Array:
         (line,), (left_speed, right_speed) = grid.lines, own.coefficients
         row, state = LineProblem(problem, line), Fields(u)
-        given = by_field(row.inflow_states(step.time, state, state), 1)[0]
+        # Data from the start of a lone stage would let in the wrong amount of a pulse.
+        time = step.time + step.dt / 2 if self.order == 1 else step.time
+        given = by_field(row.inflow_states(time, state, state), 1)[0]
         padded = pad(u, row.ends, self.order, given=given)
         left, right = (
             neighbours(padded)
             if self.order == 1
             else face_values(trim(padded, 1), self.slopes(padded, line, -1))
         )
-        (left,), (right,) = row.with_inflow(Fields(left), Fields(right), step.time)
+        (left,), (right,) = row.with_inflow(Fields(left), Fields(right), time)
         rightward = left_speed + right_speed >= 0
         value = jnp.where(rightward, left, right)
         if problem.equation.interface == "flux":

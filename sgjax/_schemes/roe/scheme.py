@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from ..._chaos.spaces import Division, ModalSpace, Stored
 from ..._chaos.spectral import Spectral
 from ..._equations.laws import AbstractRoeLinearisation
+from ..._geometry.boundaries import Inflow
 from ..._mesh.grid import difference, neighbours
 from ..._support.checks import Number, as_count, as_flag
 from ..._support.fields import Fields, Values
@@ -109,6 +110,9 @@ class Roe(AbstractSweeping):
         self, system: LineSystem, prepared: Any, current: Limited, step: Step
     ) -> Stepped:
         start, flux = current.state, current.work
+        if any(isinstance(end, Inflow) and end.varies for end in system.any_line().ends):
+            # Data from the step's start would let in the wrong amount of a pulse.
+            flux = self.limit_line(system, prepared, start, step.time + step.dt / 2).work
         state = start - step.dt / system.line.spacing * difference(flux)
         at_nodes = flux.map(system.space.evaluate)
         return keep_means_admissible(system, current, step, start, at_nodes, state)

@@ -71,7 +71,7 @@ class AbstractSweeping(AbstractScheme):
 
         def on_line(line: LineSystem, own: Fields) -> tuple[Fields, Array]:
             found = self.limit_line(line, prepared, own, step.time)
-            state, limited, inadmissible = self.advance_line(line, prepared, found, step)
+            state, limited, inadmissible, _ = self.advance_line(line, prepared, found, step)
             counts = [[limited + found.limited], [inadmissible + found.inadmissible]]
             return state, jnp.array(counts)
 

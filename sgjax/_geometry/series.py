@@ -1,0 +1,109 @@
+"""A measured function of time, and how to find its corners inside a user's function."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.core import eval_jaxpr
+from jax.extend.core import Var
+from jaxtyping import Array, ArrayLike, Float
+
+from .._readers.columns import read_columns
+from .._support.checks import MORE_DIGITS, Condition, as_floats, enforce, finite
+from .._support.numerics import precision, smaller
+
+# In units of the clock's round-off, the narrowest peak whose area comes out within about 1%.
+_NARROWEST = 100
+
+
+@final
+class Series(eqx.Module):
+    """A function of t through measured points, joined by straight lines and continued level.
+
+    Give it to an `Inflow`, or call it in a callable of t or in a source. No time step passes over
+    one of its corners, so a hydrograph's volume is exact. It is differentiable by both arrays.
+
+    >>> print(Series([0, 300, 600], [0, 2, 0])(450.0))
+    1.0
+    """
+
+    times: Float[Array, " point"]
+    values: Float[Array, " point"]
+
+    def __init__(self, times: Any, values: Any) -> None:
+        self.times = as_floats(times, "Series' times")
+        self.values = as_floats(values, "Series' values")
+        if self.times.ndim != 1 or self.times.size == 0 or self.values.shape != self.times.shape:
+            raise ValueError(
+                "Series needs a flat list of times and one value for each, but their shapes are "
+                f"{self.times.shape} and {self.values.shape}."
+            )
+
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    @staticmethod
+    def from_file(
+        path: str | os.PathLike[str],
+        times: str | int | None = None,
+        values: str | int | None = None,
+        **options: Any,
+    ) -> "Series":
+        """From two columns of a table, by heading or position. The options are `read_columns`'s.
+
+        With neither named, the table must have just two columns of numbers. With only one, the
+        times are its first column or the values its second.
+        """
+        wanted = 0 if times is None else times, 1 if values is None else values
+        columns = read_columns(path, *(() if times is values is None else wanted), **options)
+        if len(columns) != 2:
+            raise ValueError(
+                f"A Series takes two columns of numbers, but {os.fspath(path)} has "
+                f"{len(columns)}. Name them with times= and values=."
+            )
+        return Series(*columns)
+
+    def __call__(self, t: ArrayLike) -> Float[Array, "..."]:
+        return _read_series(*(jnp.asarray(each, float) for each in (t, self.times, self.values)))
+
+    def conditions(self) -> list[Condition]:
+        times, subject, limits = self.times, "Each of Series' times", precision()
+        sort = "Sort the measurements. For a sudden change, give two times a moment apart."
+        resolved = times[2:] - times[:-2] >= _NARROWEST * float(limits.eps) * abs(times[1:-1])
+        apart = f"far enough from its neighbours for {limits.dtype} to tell them apart"
+        return [
+            finite(subject, times),
+            finite("Each of Series' values", self.values),
+            Condition(subject, "after the one before", times[1:], times[1:] > times[:-1], (), sort),
+            Condition(subject, apart, times[1:-1], resolved, remedy=MORE_DIGITS),
+        ]
+
+
+@jax.jit
+def _read_series(t: Array, times: Array, values: Array) -> Array:
+    return jnp.interp(t, times, values)
+
+
+def time_to_corner(function: Callable[[Array], Any], time: Float[Array, ""]) -> Float[Array, ""]:
+    """How long until the next corner of any `Series` that a function of t calls, or infinity.
+
+    The trace shows each call, and its argument may be shifted or stretched, as in series(t - lag).
+    """
+    traced = jax.make_jaxpr(function)(time)
+    calls = (e.invars[:2] for e in traced.jaxpr.eqns if e.params.get("name") == "_read_series")
+    wanted = [each for call in calls if isinstance(call[0], Var) for each in call]
+    arguments = partial(eval_jaxpr, traced.jaxpr.replace(outvars=wanted), traced.consts)
+    found, rates = jax.jvp(arguments, (time,), (jnp.ones_like(time),)) if wanted else ([], [])
+    soonest = jnp.full_like(time, jnp.inf)
+    for t, times, rate in zip(found[::2], found[1::2], rates[::2], strict=True):
+        # A step that lands on a corner may end a hair before it.
+        passed = t + 4 * float(precision().eps) * (abs(t) + abs(rate * time))
+        following = jnp.searchsorted(times, passed, side="right")
+        ahead = (following < len(times)) & (rate > 0)
+        wait = (jnp.take(times, following, mode="clip") - t) / jnp.where(ahead, rate, 1)
+        soonest = smaller(soonest, jnp.where(ahead, wait, jnp.inf).min())
+    return soonest

@@ -1,0 +1,95 @@
+"""What drives one element's problem from outside: its source, and inflows that change."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._equations.base import AbstractConservation
+from .._geometry.boundaries import Inflow
+from .._geometry.series import time_to_corner
+from .._problem.problem import Problem
+from .._support.fields import Fields
+from .._support.numerics import at_points
+from .._time.forcing import SAMPLES
+from .._time.rosenbrock import integrate_stiff
+from .._time.step import Limited, Step
+from .system import System
+
+
+def apply_source(
+    system: System, current: Limited, step: Step, reverse: bool
+) -> tuple[Fields, Array]:
+    """The stored state after the source alone, and whether that failed on a sound state."""
+
+    def rate(values: Fields, times: Array) -> Fields:
+        return system.at_nodes(partial(_source, system.grid.centres), values, times)
+
+    before, instant = current.values, lax.stop_gradient(step.target / SAMPLES)
+    after = integrate_stiff(rate, before, step.time, step.dt, instant, reverse)
+    failed = (jnp.isfinite(sum(before)) & ~jnp.isfinite(sum(after))).any()
+    return current.state + (after - before).map(system.space.project), failed
+
+
+def forcing_signals(system: System, values: Fields, time: Array, span: Array) -> list[Array]:
+    """At each node, the numbers that drive these values."""
+    return system.at_nodes(
+        lambda problem, own: _signals(problem, own, system.grid.centres, span, time), values
+    )
+
+
+def next_corner(system: System, values: Fields, time: Array) -> Float[Array, " node"]:
+    """How long until a `Series` has one. A source is examined at one cell."""
+
+    def at_node(problem: Problem, own: Fields) -> Array:
+        point = [each.ravel()[0] for each in system.grid.centres]
+        state = lax.stop_gradient(own.map(lambda each: each.ravel()[0]))
+        return time_to_corner(partial(_signals, problem, state, point, 1.0), time)
+
+    return system.at_nodes(at_node, values)
+
+
+def entering_rate(system: System, values: Fields, time: Array) -> Float[Array, " node"]:
+    """The fastest wave between an inflow's data and the cells beside it, in cells per unit time."""
+    lines = system.grid.lines
+
+    def through(problem: Problem, own: Fields, end: Inflow, axis: int, outward: int) -> Array:
+        equation, line, edge = problem.equation, lines[axis], -(outward > 0)
+
+        def at_point(*numbers: Array) -> Array:
+            state, across = Fields(*numbers[: len(own)]), numbers[len(own) :]
+            law = equation.law(axis, across).at(line.faces[edge], line.spacing)
+            inside = law.to_primitive(equation.rotate(state, axis))
+            sides = law.waves.sides(
+                inside, problem.inflow_state(end, axis, outward, inside, time)[0]
+            )
+            return jnp.array([[each.fastest, -each.slowest] for each in sides]).max()
+
+        beside = own.map(lambda each: lax.index_in_dim(each, edge, axis, keepdims=False))
+        across = jnp.ix_(*(each.centres for k, each in enumerate(lines) if k != axis))
+        return at_points(at_point, *beside, *across).max() / line.spacing
+
+    def at_node(problem: Problem, own: Fields) -> Array:
+        # The waves of any other equation do not depend on the state.
+        ends = problem.inflows() if isinstance(problem.equation, AbstractConservation) else []
+        return jnp.array([0.0, *(through(problem, own, *e) for e in ends if e[0].varies)]).max()
+
+    return system.at_nodes(at_node, values)
+
+
+def _source(point: Sequence[Array], problem: Problem, state: Fields, time: Array) -> Fields:
+    return problem.equation.source_term()(state, point, time)
+
+
+def _signals(
+    problem: Problem, state: Fields, point: Sequence[Array], span: Any, time: Array
+) -> list[Array]:
+    found = jax.tree.leaves([end.at(time) for end, *_ in problem.inflows() if end.varies])
+    if problem.equation.source_term():
+        # Beside the state, a source that is only round-off counts as none.
+        found += state + span * _source(point, problem, state, time)
+    return [jnp.asarray(each, float) for each in found]
