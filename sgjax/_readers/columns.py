@@ -1,9 +1,8 @@
 """`read_columns`: columns of numbers from a table that someone saved."""
 
-import itertools
+import contextlib
 import os
-import re
-from collections import Counter
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -12,15 +11,21 @@ import numpy as np
 from jaxtyping import Float
 
 from .._support.checks import as_count, check_instance, check_known
-from .numbers import is_missing, is_number, marks_in, readings, tidied
-from .sources import Row, Sheet, read_sheets
+from .body import body_of
+from .bulk import Block, read_in_bulk
+from .layout import Layout, find_layout, heading_rows
+from .numbers import UNCOMPUTED, is_missing, is_number, marks_in, to_number
+from .rows import Sheet, split
+from .separators import find_separator
+from .sources import read_source
+from .summaries import check_summaries
 
 Column = Float[np.ndarray, " row"]
+# The values, and notices of what was left out.
+Table = tuple[Float[np.ndarray, "column row"], list[str]]
 
-_UNIT = re.compile(
-    r"|-|[(\[].*[)\]]|(([ckmM]?(m|s|g|Pa|N|J)|min|h|K|bar|ft|%)[\^\d\u00b2\u00b3/ -]*)+"
-)
-_SUMMARY = re.compile(r"(total|sum|summe|mean|average|median|std|min|max)\W*", re.IGNORECASE)
+# How many lines at each end show the form of a file. The later serve a long preamble.
+_SAMPLES = (16, 80, 400)
 
 
 def read_columns(
@@ -32,7 +37,8 @@ def read_columns(
     """Columns of numbers from a CSV, text or xlsx file of at most 20 MB.
 
     It finds the encoding, the separator and the decimal mark, and passes over titles, comments
-    and empty rows. Anything else that is no number raises a `ValueError` that names its line.
+    and empty rows. Anything else that is no number raises a `ValueError` that names its line. A
+    row of numbers that is left out, such as one made a comment, gives a warning.
 
     Args:
         path: The file.
@@ -46,170 +52,102 @@ def read_columns(
         check_known(decimal, (".", ","), "decimal mark")
     wanted = [c if isinstance(c, str) else as_count(c, "A column's position", 0) for c in columns]
     try:
-        sheets = read_sheets(Path(path), [c for c in wanted if isinstance(c, str)], decimal)
-        return _columns(_chosen(sheets, sheet, wanted), wanted, decimal)
+        source = read_source(Path(path), [c for c in wanted if isinstance(c, str)])
+        if isinstance(source, str):
+            if sheet is not None:
+                check_known(sheet, [], "sheet")
+            values, notices = _from_text(source, wanted, decimal)
+        else:
+            chosen = _chosen(source, sheet, wanted)
+            values, notices = _table(chosen, find_layout(chosen, wanted), decimal)
     except ValueError as error:
         raise ValueError(f"Cannot read {os.fspath(path)}. {error}") from None
+    for notice in notices:
+        warnings.warn(f"In {os.fspath(path)}, {notice}", stacklevel=2)
+    return tuple(values)
 
 
 def _chosen(sheets: dict[str, Sheet], name: str | None, wanted: Sequence[str | int]) -> Sheet:
     if name is not None:
-        by_key = {title.casefold(): each for title, each in sheets.items() if title}
+        by_key = {title.casefold(): each for title, each in sheets.items()}
         check_known(name.casefold(), by_key, "sheet")
         return by_key[name.casefold()]
-    filled = {k: s for k, s in sheets.items() if any(any(map(is_number, r.cells)) for r in s.rows)}
+    filled = {
+        title: each
+        for title, each in sheets.items()
+        if any(is_number(cell) or cell == UNCOMPUTED for row in each.rows for cell in row.cells)
+    }
     if not filled:
         raise ValueError("It has no row of numbers.")
-    fitting = [title for title, each in filled.items() if _heading(each.rows, wanted) is not None]
-    if len(fitting) > 1 or (len(filled) > 1 and not any(isinstance(c, str) for c in wanted)):
+    names = [each for each in wanted if isinstance(each, str)]
+    fitting = [title for title, each in filled.items() if heading_rows(each, names)]
+    if len(fitting) > 1 or (len(filled) > 1 and not names):
         raise ValueError(f"Several sheets would do: {', '.join(fitting or filled)}. Pass sheet=.")
     return filled[(fitting or list(filled))[0]]
 
 
-def _columns(sheet: Sheet, wanted: Sequence[str | int], decimal: str | None) -> tuple[Column, ...]:
-    places, header, rows = _located(sheet, wanted)
-    width = len(header.cells) if header else len(rows[0].cells) if rows else 0
-    rows = _without_surroundings(rows, places, header)
-    if not rows:
-        raise ValueError("It has no row of numbers in these columns.")
-    marks = {decimal} if decimal else marks_in(c for row in rows for c in _picked(row, places))
-    table = []
-    for row in rows:
+def _from_text(text: str, wanted: Sequence[str | int], decimal: str | None) -> Table:
+    for size in _SAMPLES:
+        # Only the reading of every line can tell a fault from a sample that misleads.
+        with contextlib.suppress(ValueError):
+            return _from_ends(text, size, wanted, decimal)
+    lines, size = text.split("\n"), _SAMPLES[-1]
+    separator = find_separator(lines[:size] + lines[size:][-size:], decimal)
+    sheet = Sheet(list(split(lines, separator)), "line", separator)
+    return _table(sheet, find_layout(sheet, wanted), decimal)
+
+
+def _from_ends(text: str, size: int, wanted: Sequence[str | int], decimal: str | None) -> Table:
+    """A long table whose ends show its form, so that the rest can be read in bulk."""
+    numbers = range(size + 1, text.count("\n") + 2 - size)
+    if len(numbers) < 4 * size:
+        raise ValueError("The table is short.")
+    *head, rest = text.split("\n", size)
+    middle, *tail = rest.rsplit("\n", size)
+    separator = find_separator(head + tail, decimal)
+    ends = [*split(head, separator), *split(tail, separator, numbers.stop)]
+    sheet = Sheet(ends, "line", separator)
+    layout = find_layout(sheet, wanted)
+    sample, _ = body_of(sheet, layout)
+    if sample[0].number > size or sample[-1].number < numbers.stop:
+        raise ValueError("The table does not reach both ends.")
+    if layout.heading and layout.heading.cell is None:
+        raise ValueError("The place of a cell in its line tells its column.")
+    unread = set(range(layout.width)) - set(layout.places)
+    if not wanted and any(is_missing(cell) for row in sample for cell in row.at(unread)):
+        raise ValueError("A column may have numbers between its ends.")
+    has_comma = any("," in cell for row in sample for cell in row.at(layout.numeric))
+    mark = decimal or ("," if has_comma else ".")
+    blocks, others = read_in_bulk(middle, numbers, separator, layout, sample, mark)
+    rows = sorted(ends + others, key=lambda row: row.number)
+    if any(row.line.count('"') % 2 for row in rows if row.number >= sample[0].number):
+        raise ValueError("A quoted cell may have been cut in two.")
+    return _table(sheet._replace(rows=rows), layout, decimal, blocks, mark)
+
+
+def _table(
+    sheet: Sheet,
+    layout: Layout,
+    decimal: str | None,
+    blocks: Sequence[Block] = (),
+    bulk_mark: str = ".",
+) -> Table:
+    """The values of the rows, in order with any `blocks` that were read with `bulk_mark`."""
+    rows, notices = body_of(sheet, layout)
+    cells = [row.at(layout.places) for row in rows]
+    marks = {decimal} if decimal else marks_in(cell for each in cells for cell in each)
+    if blocks and not decimal and marks != {bulk_mark}:
+        other = "," if bulk_mark == "." else "."
+        if any(other in cell for each in cells for cell in each):
+            raise ValueError("The decimal mark is in doubt.")
+    likely, values = "," if sheet.separator == ";" else None, []
+    for row, own in zip(rows, cells, strict=True):
         try:
-            if any(map(is_number, row.cells[width:])):
-                raise ValueError(
-                    f"there are {len(row.cells)} cells where {width} belong. If a comma is both "
-                    "the separator and the decimal mark, save the file with semicolons."
-                )
-            if label := next(filter(_SUMMARY.fullmatch, row.cells), None):
-                raise ValueError(f"{label!r} marks a summary, not a measurement. Delete that row.")
-            table.append([_number(c, marks, decimal, sheet.mark) for c in _picked(row, places)])
+            values.append([to_number(cell, marks, decimal, likely) for cell in own])
         except ValueError as error:
-            raise ValueError(f"In {sheet.place} {row.number}, {error}") from None
-    return tuple(np.array(table).T.copy())
-
-
-def _located(sheet: Sheet, wanted: Sequence[str | int]) -> tuple[list[int], Row | None, list[Row]]:
-    """The columns' positions, the row of headings if there is one, and the rows after that."""
-    rows = sheet.rows
-    if any(isinstance(each, str) for each in wanted):
-        start = _heading(rows, wanted)
-        if start is None:
-            texts = itertools.takewhile(lambda row: not any(map(is_number, row.cells)), rows)
-            known = [_key(cell) for row in texts for cell in row.cells if cell][-30:]
-            for name in wanted:
-                if isinstance(name, str) and not any(_matches(row, name) for row in rows[:100]):
-                    check_known(_key(name), known, "column")
-            raise ValueError(f"No one row has all the headings {list(wanted)}.")
-        header = rows[start]
-        found = [_matches(header, c) if isinstance(c, str) else [c] for c in wanted]
-        for name, places in zip(wanted, found, strict=True):
-            if len(places) > 1:
-                raise ValueError(
-                    f"In {sheet.place} {header.number}, the columns at {places} are all called "
-                    f"{name!r}. Give the position of one."
-                )
-        return (
-            [places[0] for places in found],
-            header,
-            [r for r in rows[start + 1 :] if not r.is_comment],
-        )
-    rows = [row for row in rows if not row.is_comment]
-    numeric = [[k for k, cell in enumerate(row.cells) if is_number(cell)] for row in rows]
-    counts = Counter(itertools.chain(*numeric))
-    places = [c for c in wanted if isinstance(c, int)] or sorted(
-        k for k, count in counts.items() if 2 * count >= sum(map(bool, numeric))
-    )
-    start = next((k for k, own in enumerate(numeric) if set(places) <= set(own)), None)
-    if start is None:
-        first = next((row for row, own in zip(rows, numeric, strict=True) if own), None)
-        example = (
-            f" See {sheet.place} {first.number}, {' '.join(first.cells)[:60]!r}." if first else ""
-        )
-        raise ValueError(
-            f"No row has numbers at all of the positions {places}, counted from 0.{example}"
-        )
-    # A row just above that is nearly numbers is faulty data, and no title.
-    while start and any(
-        _is_nearly_a_number(c, start > 1) for c in _picked(rows[start - 1], places)
-    ):
-        start -= 1
-    above = rows[start - 1] if start else None
-    return (
-        places,
-        above if above and len(above.cells) > 1 and len(above.cells) > max(places) else None,
-        rows[start:],
-    )
-
-
-def _is_nearly_a_number(cell: str, under_a_row: bool) -> bool:
-    mistyped = re.fullmatch(r"[-+.]?\d\S*", cell) or (cell not in ("", "-") and is_missing(cell))
-    return bool(mistyped or (under_a_row and re.fullmatch(r"\D+[\s<>~][-+]?[\d.,]+", cell)))
-
-
-def _heading(rows: list[Row], wanted: Sequence[str | int]) -> int | None:
-    """The last row with all the names that comes before any numbers under them."""
-    names, found = [each for each in wanted if isinstance(each, str)], None
-    for k, row in enumerate(rows if names else ()):
-        if all(_matches(row, name) for name in names):
-            found = k
-        elif found is not None:
-            places = [_matches(rows[found], name)[0] for name in names]
-            if any(map(is_number, _picked(row, places))):
-                break
-    return found
-
-
-def _matches(row: Row, name: str) -> list[int]:
-    exact = [k for k, cell in enumerate(row.cells) if _key(cell) == _key(name)]
-    bare = (re.sub(r"\s*[(\[].*[)\]]$", "", cell) for cell in row.cells)
-    return exact or [k for k, cell in enumerate(bare) if _key(cell) == _key(name)]
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", tidied(name)).casefold()
-
-
-def _picked(row: Row, places: list[int]) -> list[str]:
-    return [row.cells[k] if k < len(row.cells) else "" for k in places]
-
-
-def _without_surroundings(rows: list[Row], places: list[int], header: Row | None) -> list[Row]:
-    """Without a row of units, repeated headings, and whatever follows the columns' end."""
-    rows = [row for row in rows if header is None or row.cells != header.cells]
-    if (
-        rows
-        and header
-        and all(map(_UNIT.fullmatch, _picked(rows[0], places)))
-        and not any(map(is_number, rows[0].cells))
-    ):
-        rows = rows[1:]
-    end = len(rows)
-    while end and not any(_picked(rows[end - 1], places)):
-        end -= 1
-    # Words that an empty row sets apart are a note.
-    note = end
-    while note and not any(
-        is_number(c) or (c and is_missing(c)) or c[:1].isdigit() for c in rows[note - 1].cells
-    ):
-        note -= 1
-    apart = 0 < note < end and rows[note].number > rows[note - 1].number + 1
-    return rows[: note if apart else end]
-
-
-def _number(cell: str, marks: set[str], decimal: str | None, likely: str | None) -> float:
-    """`marks` are the decimal marks that other cells show. The file's form suggests `likely`."""
-    found = {mark: value for mark, value in readings(cell).items() if decimal in (None, mark)}
-    if not found or not np.isfinite(list(found.values())).all():
-        shown = f"{cell[:60]!r} is no finite number" if cell else "a cell is empty"
-        raise ValueError(f"{shown}. Correct it, or delete its row.")
-    if len(set(found.values())) == 1:
-        return next(iter(found.values()))
-    if len(marks) == 1:
-        return found[next(iter(marks))]
-    own = "." if "." in cell else ","
-    if not marks and own in (".", likely):
-        return found[own]
-    raise ValueError(
-        f"{cell!r} may be {found['.']:g} or {found[',']:g}. Pass decimal='.' or decimal=','."
-    )
+            raise sheet.fault(row, error) from None
+    numbers = np.concatenate([[row.number for row in rows], *(each.numbers for each in blocks)])
+    order = np.argsort(numbers, kind="stable")
+    table = np.hstack([np.transpose(values), *(each.values for each in blocks)]).take(order, axis=1)
+    check_summaries(sheet, rows, layout.places, numbers[order], table.T)
+    return table, notices

@@ -11,17 +11,6 @@ import sgjax as sg
 BED = [[0, 12.5, 1250], [-0.25, 0.4, 1e-3]]
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table.csv"
-
-    def read(text, *columns, encoding="utf-8", **options):
-        path.write_bytes(text.encode(encoding))
-        return np.array(sg.read_columns(path, *columns, **options)).tolist()
-
-    return read
-
-
 @pytest.mark.parametrize(
     "text",
     [
