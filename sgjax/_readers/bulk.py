@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,18 +62,21 @@ def _parsed(
     labels = [k for k in range(min(layout.places)) if k not in floats]
     if not labels and any("D" in cell for cell in layout.example.at(floats)):
         text = text.replace("D", "E")
+    # pandas is quickest where it has no padding to pass over.
+    padded = any(row.line != " ".join(row.line.split()) for row in sample)
     options: dict[str, Any] = {
-        "sep": r"\s+" if spaced else separator,
+        "sep": (r"\s+" if padded else " ") if spaced else separator,
         "decimal": mark,
         "dtype": dict.fromkeys(floats, float) | dict.fromkeys(labels, object),
-        "skipinitialspace": not spaced and separator != "\t",
+        "skipinitialspace": not spaced and separator != "\t" and " " in text,
     }
     # Earlier releases round the last digit wrongly unless they are told not to.
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
         options["float_precision"] = "round_trip"
     try:
-        source = io.BytesIO(text.encode())
-        table = pd.read_csv(source, header=None, na_filter=False, low_memory=False, **options)
+        # A column that is not wanted may hold anything.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            table = pd.read_csv(io.BytesIO(text.encode()), header=None, na_filter=False, **options)
     except ValueError:
         return None
     if table.shape != (length, count):

@@ -102,8 +102,14 @@ def _from_ends(text: str, size: int, wanted: Sequence[str | int], decimal: str |
     numbers = range(size + 1, text.count("\n") + 2 - size)
     if len(numbers) < 4 * size:
         raise ValueError("The table is short.")
-    *head, rest = text.split("\n", size)
-    middle, *tail = rest.rsplit("\n", size)
+    start, stop = 0, len(text)
+    for _ in range(size):
+        start, stop = text.index("\n", start) + 1, text.rindex("\n", 0, stop)
+    head, middle, tail = (
+        text[: start - 1].split("\n"),
+        text[start:stop],
+        text[stop + 1 :].split("\n"),
+    )
     separator = find_separator(head + tail, decimal)
     ends = [*split(head, separator), *split(tail, separator, numbers.stop)]
     sheet = Sheet(ends, "line", separator)

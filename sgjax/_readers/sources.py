@@ -45,7 +45,7 @@ def read_source(path: Path, names: Sequence[str]) -> str | dict[str, Sheet]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("It is an old or an encrypted Excel file. Save it as plain xlsx or CSV.")
     text = _decoded(content, names)
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
 
 
 def _check_size(size: int) -> None:
