@@ -1,17 +1,17 @@
 """Ways downhill. Each yields the points that it reaches, until it can find no further one."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
 from .evaluation import Compiled, Point
 from .feasible import Feasible
+from .optimizers import Stepper
 from .parameters import Vector
 
 _MEMORY, _TRIALS = 20, 20
@@ -103,54 +103,11 @@ def by_optax(
     optimizer: Any, objective: Compiled, feasible: Feasible, point: Point
 ) -> Iterator[Point]:
     """The optimiser sees the pytree in its own units. A step that fails is halved."""
-    import optax
-
-    parameters, optimizer = feasible.parameters, optax.with_extra_args_support(optimizer)
-
-    def tree(vector: Vector) -> Any:
-        return jax.tree.map(jnp.asarray, parameters.numbers(vector))
-
-    def on_line(numbers: Any) -> tuple[Array, Any]:
-        with jax.disable_jit(False):
-            found = objective.tried(feasible.nearest(parameters.vector(numbers), point.position))
-        found = found or point._replace(value=np.inf)
-        return jnp.asarray(found.value, float), tree(found.gradient)
-
-    state = optimizer.init(tree(point.position))
-    while True:
-        gradient = tree(feasible.free_part(point.gradient, point.position, point.gradient))
-        # A line search then runs in Python, where it can call the compiled objective.
-        with jax.disable_jit(), jax.numpy_dtype_promotion("standard"):
-            updates, state = optimizer.update(
-                gradient,
-                state,
-                tree(point.position),
-                value=jnp.asarray(point.value, float),
-                grad=gradient,
-                value_fn=_differentiable(on_line),
-            )
-        step = parameters.vector(updates)
+    stepper = Stepper(optimizer, objective, feasible, point)
+    while np.isfinite(step := stepper.step(point)).all():
         ends = (
             feasible.nearest(point.position + step / 2**k, point.position) for k in range(_TRIALS)
         )
-        later = (
-            next(filter(None, map(objective.tried, ends)), None)
-            if np.isfinite(step).all()
-            else None
-        )
-        if later is None:
+        if (later := next(filter(None, map(objective.tried, ends)), None)) is None:
             return
         yield (point := later)
-
-
-def _differentiable(both: Callable[[Any], tuple[Array, Any]]) -> Callable[[Any], Array]:
-    @jax.custom_jvp
-    def value(numbers: Any) -> Array:
-        return both(numbers)[0]
-
-    @value.defjvp
-    def _(primals: tuple, tangents: tuple) -> tuple[Array, Any]:
-        result, gradient = both(*primals)
-        return result, sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, *tangents)))
-
-    return lambda numbers: value(numbers)

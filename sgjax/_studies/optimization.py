@@ -18,6 +18,7 @@ from .parameters import read_parameters
 _SHORT_STEPS, _IDLE_STEPS = 3, 10
 # Of the parameters with a derivative of exactly zero, so many are tried with a long step.
 _MOST_PROBES = 10
+_NO_STEP = "Not converged: the optimizer's step is not finite. Check its settings, or take another."
 
 
 @final
@@ -63,7 +64,8 @@ def optimize(
     Args:
         objective: A function from a pytree like `start` to a number. It is compiled once.
         start: Any pytree of numbers, arrays and distributions.
-        optimizer: Any of optax. By default L-BFGS, on parameters scaled by their own sizes.
+        optimizer: One of optax or optax.contrib, or a chain of their parts. By default L-BFGS, on
+            parameters scaled by their own sizes.
         steps: The most steps to take.
         bounds: A dict of (lower, upper) by name, as in {"gamma": (1.1, 1.7), "level.std": (0.01,
             None)}; or one pair for everything, each side a number or a pytree like `start`.
@@ -104,8 +106,11 @@ def optimize(
                 if own
                 else _is_level(path, feasible, tolerance)
             ):
-                blocked = compiled.failures > failures[-2:][0] or not (own or later)
-                converged, message = _verdict(compiled, feasible, path, blocked)
+                blocked = compiled.failures > failures[-2:][0]
+                if own or blocked or _is_level(path, feasible, tolerance):
+                    converged, message = _verdict(compiled, feasible, path, blocked)
+                else:
+                    message = _NO_STEP
                 break
     except KeyboardInterrupt:
         message = "Not converged: it was interrupted. Go on from params."
