@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from .._support.checks import above, as_flag, as_number, enforce
+from .._support.text import printable
+from ..plot._text import verbatim
 from .differences import check_gradient, second_derivatives
 from .evaluation import Compiled, scalar_function, with_gradient
 from .parameters import read_parameters
@@ -56,7 +58,10 @@ class Sensitivities:
             notes.append("Finite differences agree with every derivative.")
         if self._unreached:
             notes.append(f"Not differentiable, and left out: {', '.join(self._unreached)}.")
-        wrapped = (textwrap.fill(note, 100, subsequent_indent="  ") for note in notes)
+        wrapped = (
+            textwrap.fill(printable(note), 100, subsequent_indent="  ", break_on_hyphens=False)
+            for note in notes
+        )
         return "\n".join([f"Objective: {self.value:.6g}", table(columns), *wrapped])
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -70,10 +75,14 @@ class Sensitivities:
             list((self.elasticities if relative else self.derivatives).items())[:MOST_ROWS]
         )
         bars = ax.barh(
-            list(sizes),
+            range(len(sizes)),
             list(sizes.values()),
             color=["C3" if s < 0 else "C0" for s in sizes.values()],
         )
+        ax.set_yticks(range(len(sizes)), list(sizes))
+        verbatim(*(ticks := ax.get_yticklabels()))
+        # An axis writes its ticks' words anew whenever it is drawn.
+        ax.set_yticklabels([tick.get_text() for tick in ticks])
         for name, bar in zip(sizes, bars, strict=True):
             bar.set_hatch("///" if name in self.problems else "")
         labels = [f"{s:.3g}{' (check failed)' * (n in self.problems)}" for n, s in sizes.items()]

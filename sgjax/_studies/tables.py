@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from .._support.text import aligned
+
 MOST_ROWS = 30
 
 
@@ -11,8 +13,5 @@ def table(columns: Mapping[str, Mapping[str, float]]) -> str:
         [name, *(f"{column[name]:.5g}" for column in columns.values())]
         for name in names[:MOST_ROWS]
     ]
-    first, *widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
-    lines = [
-        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-    ]
-    return "\n".join(lines + [f"... and {len(names) - MOST_ROWS} more"] * (len(names) > MOST_ROWS))
+    more = [f"... and {len(names) - MOST_ROWS} more"] * (len(names) > MOST_ROWS)
+    return "\n".join(aligned(rows) + more)

@@ -9,6 +9,7 @@ from jaxtyping import PRNGKeyArray
 
 from .._results.solution import Solution, check_one_run, inputs_of, is_sampled
 from .._support.checks import Condition, as_count, as_floats, check_instance, check_known, enforce
+from ._text import verbatim
 from ._views import View, axes_or_new, line_of, lines_of, view_of
 
 if TYPE_CHECKING:
@@ -106,7 +107,8 @@ def over_input(
         axes_or_new(ax),
     )
     own = values[name].reshape(_ROWS, -1)[:, component]
-    ax.figure.colorbar(ax.pcolormesh(line, own, surface, rasterized=True), ax=ax, label=field)
+    mesh = ax.pcolormesh(line, own, surface, rasterized=True)
+    verbatim(ax.figure.colorbar(mesh, ax=ax, label=field).long_axis.label)
     return _labelled(ax, view, f"{name}[{component}]" if values[name].ndim > 1 else name)
 
 
@@ -140,6 +142,7 @@ def density(
         )
     ax.axvline(mean, color="black", label="mean")
     ax.set(xlabel=field, ylabel="probability density", title=view.title)
+    verbatim(ax.xaxis.label)
     ax.legend(frameon=False)
     return ax
 
@@ -162,6 +165,7 @@ def gauges(
         (drawn,) = ax.plot(times, own, label=place)
         ax.fill_between(times, low[k], high[k], color=drawn.get_color(), alpha=0.3, linewidth=0)
     ax.set(xlabel="t", ylabel=field, title=f"mean, and {100 * shares[0]:g}% of values")
+    verbatim(ax.yaxis.label)
     ax.margins(x=0)
     ax.legend(frameon=False)
     return ax
@@ -182,5 +186,6 @@ def _limits(solution: Solution, field: str, shares: np.ndarray) -> np.ndarray:
 
 def _labelled(ax: "Axes", view: View, quantity: str) -> "Axes":
     ax.set(xlabel=next(iter(view.lines)), ylabel=quantity, title=view.title)
+    verbatim(ax.yaxis.label)
     ax.margins(x=0)
     return ax

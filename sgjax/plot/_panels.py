@@ -6,6 +6,7 @@ import numpy as np
 
 from .._results.solution import Solution, inputs_of
 from ._lines import band
+from ._text import verbatim
 from ._views import View, figure_or_new, view_of
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def draw_moments(view: View, field: str, left: "Axes", right: "Axes") -> None:
     band(view.solution, field, ax=left).set_title("")
     right.plot(line, std, color="C1")
     right.set(xlabel=name, ylabel=f"std of {field}", ylim=(0, None))
+    verbatim(right.yaxis.label)
     right.margins(x=0)
 
 
@@ -68,11 +70,18 @@ def sobol(
         for name, each in indices.items():
             top.plot(line, each, label=name)
         top.set(ylabel=kind, ylim=(-0.03, 1.03))
-        top.legend(
-            frameon=False, ncols=min(len(indices), 4), loc="lower center", bbox_to_anchor=(0.5, 1)
+        # Left to find the lines itself, a legend skips a name that begins with an underscore.
+        legend = top.legend(
+            top.lines,
+            list(indices),
+            frameon=False,
+            ncols=min(len(indices), 4),
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
         )
         bottom.fill_between(line, std, color="0.6", linewidth=0)
         bottom.set(xlabel=axis, ylabel=f"std of {field}", xlim=line[[0, -1]], ylim=(0, None))
+        verbatim(bottom.yaxis.label, *legend.get_texts())
     else:
         columns = 2 if len(indices) in (1, 3) else 3
         rows = -(-(len(indices) + 1) // columns)
@@ -96,7 +105,7 @@ def sobol(
 def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> Any:
     (x_name, x), (y_name, y) = view.lines.items()
     mesh = ax.pcolormesh(x, y, np.transpose(values), rasterized=True, **style)
-    ax.figure.colorbar(mesh, ax=ax, label=label)
+    verbatim(ax.figure.colorbar(mesh, ax=ax, label=label).long_axis.label)
     # Lengths are drawn to one scale, unless that leaves a sliver.
     alike = y_name == "y" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
     ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
