@@ -23,6 +23,7 @@ from .._schemes.choice import SCHEMES
 from .._solver.stage1_signature import signature_of
 from .._support.checks import as_count, check_known
 from ..cases import Case
+from .cache import hear_of_spoilt_entries
 from .report import main_fields
 
 METHODS = {
@@ -72,8 +73,9 @@ def chosen_case(given: str, choices: Choices) -> tuple[str, Case]:
     """Its name, and the case."""
     is_file = given.endswith(".py") or (given not in cases.names() and Path(given).is_file())
     case = _from_file(Path(given)) if is_file else cases.get(given)
-    # A user's file may have set it too.
+    # A user's file may have set the precision, or filters of warnings.
     set_precision(choices.precision)
+    hear_of_spoilt_entries()
     if choices.cells is not None:
         counts = numbers(choices.cells.replace("x", ","), int, "--cells", "400 or 200,100")
         case = replace(case, cells=counts[0] if len(counts) == 1 else tuple(counts))

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from pathlib import Path
 
 import jax
 
@@ -19,11 +18,3 @@ def prepare_machine(precision: str, devices: int | None) -> None:
             "jax_num_cpu_devices",
             (cores or 1) if devices is None else as_count(devices, "--devices", 1),
         )
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        # Without a place for it, a run only takes longer.
-        with contextlib.suppress(OSError, RuntimeError):
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sgjax"
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

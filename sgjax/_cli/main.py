@@ -1,5 +1,7 @@
 """The `sgjax` command."""
 
+import io
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -13,11 +15,14 @@ from .._studies.sensitivity import sensitivities as find_sensitivities
 from .._studies.tables import MOST_ROWS
 from .._version import VERSION
 from . import pictures, report
+from .cache import compile_cache
+from .checkpoints import CheckpointFile
 from .choices import METHODS, Choices, chosen_case, objective_of
 from .machine import prepare_machine
 from .mistakes import one_message
-from .outputs import check_writable, save_figure, save_tables, unused_stem
+from .outputs import check_writable, save_figure, unused_stem
 from .segments import solve_in_segments
+from .tables import save_tables
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -62,6 +67,9 @@ def sgjax(
     ] = False,
 ) -> None:
     """Hyperbolic PDEs with uncertain inputs."""
+    # A name may have a letter that the output's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @app.command("list")
@@ -96,7 +104,7 @@ def run(
     Options replace the case's own settings. A long run saves as it goes, and the same command
     resumes it.
     """
-    with one_message(case), warnings.catch_warnings():
+    with one_message(case), compile_cache(), warnings.catch_warnings():
         # The summary gives it, with the status.
         warnings.filterwarnings("ignore", "The subcharacteristic")
         prepare_machine(precision, devices)
@@ -104,17 +112,17 @@ def run(
             case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
         )
         check_writable(out)
-        typer.echo(f"Compiling {name} ...", err=True)
-        started = time.perf_counter()
-        solution, checkpoint = solve_in_segments(chosen, out / name, devices, max_steps)
+        report.say(f"Compiling {name} ...", err=True)
+        started, checkpoint = time.perf_counter(), CheckpointFile(chosen, out / name)
+        solution = solve_in_segments(chosen, checkpoint, devices, max_steps)
         seconds = time.perf_counter() - started
         stem = out / name if overwrite else unused_stem(out / name, (".nc", ".csv", ".png"))
         solution.save(f"{stem}.nc")
-        checkpoint.unlink(missing_ok=True)
+        checkpoint.remove()
         report.summarise(name, chosen, solution, seconds)
-        typer.echo(f"Solution: {stem}.nc")
+        report.say(f"Solution: {stem}.nc")
         for path in save_tables(solution, stem):
-            typer.echo(f"Table: {path}")
+            report.say(f"Table: {path}")
         save_figure(pictures.summary(name, solution), Path(f"{stem}.png"))
 
 
@@ -132,7 +140,7 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a saved solution."""
-    with one_message():
+    with one_message(), compile_cache():
         prepare_machine("float64", 1)
         path = pictures.path_for(file, kind, out, overwrite)
         save_figure(pictures.draw(load(file), file.stem, kind, field, time, at, input), path)
@@ -162,7 +170,7 @@ def sensitivities(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank the parameters of a case's inputs by their effect on a statistic at the last time."""
-    with one_message(case), warnings.catch_warnings():
+    with one_message(case), compile_cache(), warnings.catch_warnings():
         # The table gives them.
         warnings.filterwarnings("ignore", module=__name__)
         prepare_machine(precision, 1)
@@ -171,10 +179,11 @@ def sensitivities(
         )
         objective, title = objective_of(chosen, field, statistic, at)
         check_writable(out)
-        typer.echo(f"Compiling {name} ...", err=True)
+        report.say(f"Compiling {name} ...", err=True)
         found = find_sensitivities(objective, chosen.inputs, check=check)
-        typer.echo(f"{name}: {title}\n{found}")
+        report.say(f"{name}: {title}", *str(found).split("\n"))
         stem = out / f"{name}-sensitivities"
         figure = pictures.new_figure(7, 1.6 + 0.35 * min(len(found.parameters), MOST_ROWS))
-        found.plot(ax=figure.add_subplot()).set_title(f"{name}: {title}")
+        found.plot(ax=figure.add_subplot())
+        pictures.add_title(figure, f"{name}: {title}")
         save_figure(figure, Path(f"{stem if overwrite else unused_stem(stem, ('.png',))}.png"))

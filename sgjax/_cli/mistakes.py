@@ -8,6 +8,7 @@ from pathlib import Path
 import typer
 
 from .._time.status import SolveError
+from .report import say
 
 
 @contextmanager
@@ -19,13 +20,14 @@ def one_message(users_file: str = "") -> Iterator[None]:
         place = _place_in(users_file, error) if Path(users_file).is_file() else None
         if place:
             words = error.msg if isinstance(error, SyntaxError) else error
-            typer.echo(f"Error in {users_file}, {place}\n{type(error).__name__}: {words}", err=True)
+            message = f"Error in {users_file}, {place}\n{type(error).__name__}: {words}"
         elif isinstance(error, OSError) and error.filename:
-            typer.echo(f"Error: {error.filename}: {error.strerror}.", err=True)
+            message = f"Error: {error.filename}: {error.strerror}."
         elif isinstance(error, ValueError | TypeError | SolveError | OSError):
-            typer.echo(f"Error: {error}", err=True)
+            message = f"Error: {error}"
         else:
             raise
+        say(*message.split("\n"), err=True)
         raise typer.Exit(1) from None
 
 

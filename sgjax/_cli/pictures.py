@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from .. import plot
 from .._results.solution import Solution, axis_names, field_names, inputs_of
 from .._support.checks import check_known
+from .._support.text import printable
 from ..plot._panels import draw_moments
+from ..plot._text import verbatim
 from ..plot._views import view_of
 from .choices import numbers
 from .outputs import check_writable, unused_stem
@@ -35,6 +37,11 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def add_title(figure: "Figure", words: str) -> None:
+    letters = int(10 * figure.get_figwidth())
+    verbatim(figure.suptitle(textwrap.fill(printable(words), letters, break_on_hyphens=False)))
+
+
 def summary(name: str, solution: Solution, time: float | None = None) -> "Figure":
     fields, flat = main_fields(field_names(solution)), len(axis_names(solution)) == 1
     views = [view_of(solution, field, time) for field in fields]
@@ -45,7 +52,7 @@ def summary(name: str, solution: Solution, time: float | None = None) -> "Figure
     for ax in rows[:-1].flat:
         ax.set_xlabel("")
     inputs = inputs_in_words(inputs_of(solution).random | inputs_of(solution).fixed)
-    figure.suptitle(textwrap.fill(f"{name}: {inputs}, {views[0].title}", 100))
+    add_title(figure, f"{name}: {inputs}, {views[0].title}")
     return figure
 
 

@@ -1,16 +1,15 @@
-"""What `sgjax run` prints."""
+"""What the commands print."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
+import typer
 
 from .._inputs.random_field import RandomField
 from .._results.solution import Solution, at_output, axis_names, field_names, inputs_of, is_sampled
+from .._support.text import aligned, printable
 from ..cases import Case
 from ..plot._views import lines_of
 
@@ -23,11 +22,15 @@ _MAIN_FIELDS = (
 )
 
 
+def say(*lines: str, err: bool = False) -> None:
+    typer.echo("\n".join(map(printable, lines)), err=err)
+
+
 def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None:
     """Of the last output time."""
     solution = at_output(solution, (-1,) * solution.times.ndim)
     at = f"at {', '.join(axis_names(solution))}"
-    table = Table("field", "least mean", "greatest mean", "greatest std", at, box=box.SIMPLE)
+    rows = [["field", "least mean", "greatest mean", "greatest std", at]]
     for field in _shown(solution):
         mean, std = solution.mean(field), solution.std(field)
         worst = zip(
@@ -36,14 +39,11 @@ def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None
             strict=True,
         )
         place = ", ".join(f"{line[k]:.4g}" for line, k in worst) if std.any() else "-"
-        table.add_row(field, *(f"{v:.4g}" for v in (mean.min(), mean.max(), std.max())), place)
+        rows.append([field, *(f"{v:.4g}" for v in (mean.min(), mean.max(), std.max())), place])
     cells = " by ".join(map(str, np.broadcast_to(case.cells, len(axis_names(solution)))))
-    console = Console(highlight=False, markup=False, soft_wrap=True)
-    console.print(f"{name}: {inputs_in_words(case.inputs)}")
-    console.print(f"{cells} cells, {solution.steps} steps, {seconds:.1f} s with compilation.")
-    console.print(str(solution.status), table, sep="\n")
-    for line in _trust(case, solution):
-        console.print(line)
+    say(f"{name}: {inputs_in_words(case.inputs)}")
+    say(f"{cells} cells, {solution.steps} steps, {seconds:.1f} s with compilation.")
+    say(*str(solution.status).split("\n"), "", *aligned(rows), "", *_trust(case, solution))
 
 
 def _trust(case: Case, solution: Solution) -> list[str]:
@@ -61,7 +61,7 @@ def _trust(case: Case, solution: Solution) -> list[str]:
     worst = max(
         map(solution.resolution, _shown(solution)), key=lambda each: float(each.error.max())
     )
-    return [*lines, str(worst)] if inputs_of(solution).random else lines
+    return [*lines, *str(worst).split("\n")] if inputs_of(solution).random else lines
 
 
 def main_fields(fields: tuple[str, ...]) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ def inputs_in_words(inputs: Mapping[str, Any]) -> str:
         if hasattr(value, "dist"):
             return f"scipy's {value.dist.name}"
         size = np.size(value) if isinstance(value, np.ndarray | jax.Array | list | tuple) else 1
-        return f"<{size} values>" if size > 4 else str(value)
+        return f"<{size} values>" if size > 4 else " ".join(str(value).split())
 
     words = (f"{name} = {shown(value)}" for name, value in inputs.items())
     return ", ".join(words) or "no uncertain input"

@@ -4,30 +4,28 @@ The segments end where steps do, so the result is that of an unbroken run. Unlik
 this needs no callback, which would keep the code out of the compile cache.
 """
 
-import hashlib
 import math
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import jax
 import numpy as np
 import typer
 
-from .._files.netcdf import load
 from .._inputs.named import read_inputs
 from .._methods.galerkin import Galerkin
 from .._problem.model import explain_tracing_errors
 from .._results.solution import Solution
 from .._schemes.base import MOST_GHOSTS
 from .._solver.stage1_signature import signature_of
-from .._solver.stage4_restart import state_of
 from .._support.checks import as_count, read_cells
 from .._time.progress import draw_progress
 from .._time.status import SolveError
 from ..cases import Case
+from .checkpoints import CheckpointFile
+from .report import say
 
 # In cells times nodes times steps. Most runs end within it, and so compile only once.
 _FIRST_WORK = 6e7
@@ -38,25 +36,21 @@ _LEAST_SHARE = 2**20
 
 
 def solve_in_segments(
-    case: Case, stem: Path, devices: int | None, max_steps: int
-) -> tuple[Solution, Path]:
-    """The solution, and the checkpoint, which the caller removes once the result is safe."""
+    case: Case, checkpoint: CheckpointFile, devices: int | None, max_steps: int
+) -> Solution:
+    """The caller removes the checkpoint, once the result is safe."""
     max_steps, (values, paying) = as_count(max_steps, "--max-steps", least=1), _size(case)
     options = {"throw": False, "devices": paying if devices is None else devices}
     steps = min(math.ceil(_FIRST_WORK / values), max_steps)
-    solution = case.solve(max_steps=steps, **options)
-    checkpoint = Path(f"{stem}.{_fingerprint(solution)}.partial.nc")
-    if checkpoint.exists():
-        with suppress(ValueError):
-            solution = load(checkpoint)
-            typer.echo(f"Resuming from t = {solution.status.time:.6g}, in {checkpoint}", err=True)
+    solution = checkpoint.resume() or case.solve(max_steps=steps, **options)
     next_save, shown = 0.0, 0.0
     try:
         with _termination_as_interrupt():
             while solution.status.reason == "out_of_steps" and solution.steps < max_steps:
                 shown = draw_progress(shown, float(solution.status.time) / np.max(case.times))
+                path = checkpoint.path
                 if (started := time.monotonic()) >= next_save:
-                    solution.save(checkpoint)
+                    solution.save(path)
                     next_save = started + max(_SAVE_SECONDS, 20 * (time.monotonic() - started))
                 started, room = time.monotonic(), max_steps - int(solution.steps)
                 later = case.solve(start=solution, max_steps=min(steps, room), **options)
@@ -67,21 +61,19 @@ def solve_in_segments(
                 )
                 steps = max(steps, 10)
     except KeyboardInterrupt:
-        solution.save(checkpoint)
-        typer.echo(
-            f"\nStopped at t = {solution.status.time:.6g}. Run it again to resume: {checkpoint}",
-            err=True,
-        )
+        solution.save(checkpoint.path)
+        stopped = f"Stopped at t = {solution.status.time:.6g}."
+        say("", f"{stopped} Run it again to resume: {checkpoint.path}", err=True)
         raise typer.Exit(130) from None
     if solution.status.reason == "out_of_steps":
-        solution.save(checkpoint)
+        solution.save(checkpoint.path)
         raise SolveError(
-            f"{solution.status} With a higher --max-steps it resumes from {checkpoint}"
+            f"{solution.status} With a higher --max-steps it resumes from {checkpoint.path}"
         )
     if not solution.ok:
         raise SolveError(str(solution.status))
     draw_progress(shown, 1.0)
-    return solution, checkpoint
+    return solution
 
 
 def _size(case: Case) -> tuple[int, int | None]:
@@ -96,19 +88,6 @@ def _size(case: Case) -> tuple[int, int | None]:
     shares = 1 if on_cpu else min(parts, at_once * size.nodes * cells // _LEAST_SHARE)
     paying = min(jax.device_count(), max(batches, shares))
     return size.blocks * size.nodes * cells, paying if paying > 1 else None
-
-
-def _fingerprint(first: Solution) -> str:
-    """Of the first segment, which feels the options, the model and whatever data it has read."""
-    digest = hashlib.sha256(np.asarray(first.times).tobytes())
-    digest.update(str(jax.tree.structure(first)).encode())
-    for array in map(np.asarray, jax.tree.leaves((state_of(first), first._ensemble.inputs))):
-        # Another number of devices changes the round-off.
-        array = np.nan_to_num(array, posinf=0, neginf=0)
-        size = abs(array).max(initial=0)
-        digest.update(f"{array.shape} {size:.6g}".encode())
-        digest.update(np.rint(1e4 * array / (size or 1) + 0.123).astype(int).tobytes())
-    return digest.hexdigest()[:8]
 
 
 @contextmanager

@@ -165,7 +165,9 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(wave, monkeypatch):
     ]
     # Other options make another run.
     assert "Resuming" not in sgjax("run", wave, "--times", "0.1,0.4", "--max-steps", 3).stderr
-    assert "Resuming from t = 0." in sgjax("run", wave).stderr
+    resumed = sgjax("run", wave, "--max-steps", 500).stderr
+    assert "Resuming from t = 0." in resumed
+    assert "calls back" not in resumed
     found, whole = sg.load("results/wave.nc"), sg.load("whole/wave.nc")
     assert found.steps == whole.steps
     np.testing.assert_allclose(found.coefficients("u"), whole.coefficients("u"), atol=1e-14)

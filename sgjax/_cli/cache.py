@@ -1,0 +1,64 @@
+"""The folder in which compiled code is kept between runs."""
+
+import os
+import re
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+
+_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
+
+
+@contextmanager
+def compile_cache() -> Iterator[None]:
+    """JAX writes an entry in place and never replaces one, so a kill or a full disk spoils it.
+
+    JAX warns of such an entry before it compiles. Removed then, it is written anew in the same run.
+    """
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        # Without a place for it, a run only takes longer.
+        with suppress(OSError, RuntimeError):
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sgjax"
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    show = warnings.showwarning
+
+    def heal_or_show(message: Warning | str, *details: Any) -> None:
+        if trouble := _TROUBLE.match(str(message)):
+            with suppress(OSError):
+                _remove_spoilt(trouble[2], unreadable=trouble[1] == "reading")
+        else:
+            show(message, *details)
+
+    with warnings.catch_warnings():
+        hear_of_spoilt_entries()
+        warnings.showwarning = heal_or_show
+        yield
+
+
+def hear_of_spoilt_entries() -> None:
+    """Ahead of any filter that would hide the warning, or raise it."""
+    warnings.filterwarnings("always", _TROUBLE.pattern)
+
+
+def _remove_spoilt(function: str, unreadable: bool) -> None:
+    """The warning names only the function, which has an entry for each size and model."""
+    folder = Path(jax.config.values["jax_compilation_cache_dir"])
+    entries = list(folder.glob(f"{function}-*-cache"))
+    for entry in [each for each in entries if not _is_whole(each)] or entries * unreadable:
+        entry.unlink(missing_ok=True)
+
+
+def _is_whole(entry: Path) -> bool:
+    try:
+        zlib.decompress(entry.read_bytes())
+    except (OSError, zlib.error):
+        return False
+    return True
