@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-all lint experiments benchmark
+.PHONY: demo test test-all test-lowest lint experiments benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/sgjax run sod-gamma
@@ -12,6 +13,9 @@ test: $(VENV)/.installed-dev
 
 test-all: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n auto --dist loadfile
+
+test-lowest: $(LOWEST)/bin/python
+	bash tests/lowest.sh $(LOWEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -28,10 +32,10 @@ experiments: $(VENV)/.installed
 benchmark: $(VENV)/.installed-benchmark
 	for script in experiments/benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
 
-$(BIN)/python:
+$(BIN)/python $(LOWEST)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
 	"sgjax needs Python 3.11 or later: name one, as in make demo PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
