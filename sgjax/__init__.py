@@ -37,11 +37,13 @@ from ._studies.fields import field_sensitivities
 from ._studies.measurements import Measurements
 from ._studies.optimization import optimize
 from ._studies.sensitivity import sensitivities
+from ._support.accuracy import AccuracyWarning
 from ._time.status import SolveError
 from ._version import VERSION as __version__  # noqa: F401
 from .cases import Case
 
 __all__ = [
+    "AccuracyWarning",
     "Beta",
     "Burgers",
     "Case",

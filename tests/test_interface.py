@@ -49,7 +49,7 @@ def public_lines():
     ):
         for name in module.__all__:
             each = getattr(module, name)
-            if each in (sg.Solution, sg.exact.Moments, sg.SolveError):
+            if each in (sg.Solution, sg.exact.Moments, sg.SolveError, sg.AccuracyWarning):
                 yield prefix + name
             elif not inspect.ismodule(each):
                 yield signature(prefix + name, each)
