@@ -1,10 +1,5 @@
 """Turning a run's status into an exception or a warning."""
 
-import traceback
-import warnings
-from pathlib import Path
-
-import equinox as eqx
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
@@ -14,6 +9,7 @@ from jaxtyping import Array
 
 from .._inputs.violations import Violation, raise_for
 from .._results.solution import Solution
+from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import is_traced, without_gradient
 from .._time.status import SolveError, Status, warning_of, warns
 
@@ -58,13 +54,5 @@ def _tell(status: Status, violations: list[Violation], throw: bool = True) -> np
         raise_for(violations)
         raise SolveError(str(status))
     if warns(status):
-        warnings.warn(warning_of(status), stacklevel=_frames_inside())
+        warn_of_inaccuracy(warning_of(status))
     return np.True_
-
-
-def _frames_inside() -> int:
-    """The `stacklevel` that points a warning at the user's own call."""
-    # Equinox's frames lie between a method such as `Case.solve` and its caller.
-    ours = {Path(__file__).parent, Path(eqx.__file__).parent}
-    stack = enumerate(reversed(traceback.extract_stack()))
-    return next(k for k, frame in stack if ours.isdisjoint(Path(frame.filename).parents))
