@@ -7,11 +7,11 @@ from typing import NamedTuple, final
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from .._inputs.axes import Axis
-from .._inputs.named import on_tensor_grid
-from .._support.checks import Number
+from .._inputs.named import Inputs, on_tensor_grid
+from .._support.checks import Number, array_module
 from .._support.numerics import contract
 from .indices import count_modes, graded_indices
 
@@ -35,6 +35,19 @@ class Probe(NamedTuple):
         return jnp.sum(self.modes * local[self.elements], axis=1)
 
 
+class Coverage(NamedTuple):
+    """What a basis can show of each germ."""
+
+    # Whether its polynomials span every function of the germ, which has few values or only one.
+    exact: Bool[Array, " germ"]
+    # Whether it has too few modes to show how much they leave out.
+    blind: Bool[Array, " germ"]
+    # Whether the total degree drops any product of the germs' polynomials.
+    lacks_products: Bool[Array, ""]
+    # Whether it drops one so low, such as a b c or a² b, that it may be the germ's only effect.
+    may_hide: Bool[Array, " germ"]
+
+
 @final
 class Basis(eqx.Module):
     axes: tuple[Axis, ...]
@@ -55,6 +68,19 @@ class Basis(eqx.Module):
     def shape(self) -> tuple[int, int]:
         """The number of elements, and of modes in each."""
         return math.prod(self.element_counts), count_modes(self.degrees, self.total)
+
+    def coverage(self, inputs: Inputs) -> "Coverage":
+        distinct = inputs.distinct_values(self.element_counts)
+        xp = array_module(*distinct)
+        needed, degrees = xp.array(distinct, float) - 1, np.array(self.degrees, float)
+        used = xp.minimum(needed, degrees)
+        exact, lacks_products = needed <= degrees, used.sum() > self.total
+        # Two values of a germ show a slope, but neither a curve nor whether there is one.
+        few = (degrees + 1) * np.array(self.element_counts) < 3
+        multiplies = (used > 0) & lacks_products
+        blind = few & (~exact | (multiplies & (self.total < 2)))
+        may_hide = multiplies & ((self.total < 3) | (self.total < (used > 0).sum()))
+        return Coverage(exact, blind, lacks_products, may_hide)
 
     def on_grid(self) -> Float[Array, "element node mode"]:
         """Each mode at each point of the axes' tensor grid."""

@@ -15,12 +15,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from .._inputs.axes import Axis
 from .._inputs.named import Inputs, Nodes
 from .._inputs.rules import Rule
-from .._support.numerics import contract, root
+from .._support.accuracy import noise_floor
+from .._support.numerics import contract, divide, root
 from .basis import Basis, Local
 from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
 
@@ -42,6 +44,10 @@ class AbstractEnsemble(eqx.Module):
 
     def with_gauss_points(self) -> "AbstractEnsemble":
         """The same, with spaces that also offer the Gauss rule of degree + 1 points."""
+        return self
+
+    def tried_on(self, data: Float[Array, "node quantity place"]) -> "AbstractEnsemble":
+        """The same, knowing how much of these quantities its storage drops."""
         return self
 
     def keeping_values(self) -> "AbstractEnsemble":
@@ -89,6 +95,8 @@ class ModalEnsemble(AbstractPolynomials):
     basis: Basis
     matrices: Float[Array, "element node mode"]
     gauss: "ModalEnsemble | None" = None
+    # As `dropped_shares` finds it in the problem's data, if the total degree drops any mode.
+    dropped: Float[Array, " germ"] | None = None
 
     @staticmethod
     def on_grid(inputs: Inputs, basis: Basis) -> "ModalEnsemble":
@@ -117,6 +125,12 @@ class ModalEnsemble(AbstractPolynomials):
         pairs = zip(self.basis.axes, self.basis.degrees, strict=True)
         axes = tuple(axis.thinned(degree + 1, when) for axis, degree in pairs)
         return self.on_grid(self.inputs, replace(self.basis, axes=axes))
+
+    def tried_on(self, data: Float[Array, "node quantity place"]) -> "ModalEnsemble":
+        if self.basis.total == sum(self.basis.degrees):
+            return self
+        shares = jax.vmap(dropped_shares, (None, 1))(self, data)
+        return replace(self, dropped=shares.max(axis=0))
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return self._by_element(ModalSpace.evaluate, stored)
@@ -223,6 +237,25 @@ class SampleEnsemble(AbstractEnsemble):
         departures = jnp.pad(values - self.mean(values), (0, -len(values) % self.groups))
         sums = departures.reshape(-1, self.groups).sum(axis=0)
         return root(jnp.sum(sums**2) * self.groups / (self.groups - 1)) / len(values)
+
+
+def dropped_shares(ensemble: AbstractPolynomials, values: AtNodes) -> Float[Array, " germ"]:
+    """The variance of the products above the total degree, as a share of the greatest variance.
+
+    The values are at Galerkin's nodes. Each product is shared among its germs by their degrees.
+    """
+    basis, values = lax.stop_gradient((ensemble.basis, values.reshape(len(values), -1)))
+    highest = tuple(axis.rule.points.shape[1] - 1 for axis in basis.axes)
+    shown = Basis(basis.axes, highest, sum(highest))
+    grid, indices = GridEnsemble(ensemble.inputs, ensemble.nodes, shown), shown.indices
+    totals = indices.sum(axis=1)
+    dropped = (indices <= basis.degrees).all(axis=1) & (totals > basis.total)
+    owners = jnp.asarray(indices.T * dropped / np.maximum(totals, 1))
+    lost = contract(owners, jnp.mean(grid.local(values) ** 2, axis=0)).max(axis=1)
+    real = lost > noise_floor(abs(grid.mean(values)).max()) ** 2
+    return lax.stop_gradient(
+        divide(jnp.where(real, lost, 0), grid.variance(values).max(), otherwise=0)
+    )
 
 
 def grid_nodes(inputs: Inputs, axes: tuple[Axis, ...]) -> Nodes:

@@ -22,21 +22,25 @@ def count_modes(degrees: Sequence[int], total: int) -> int:
     """The length of `graded_indices`, without listing them."""
     if total >= sum(degrees):
         return math.prod(degree + 1 for degree in degrees)
-    return _sum_series(({0: 1, n + 1: -1} for n in degrees), len(degrees), total)
+    return _sum_series(([(0, 1), (n + 1, -1)] for n in degrees), len(degrees), total)
 
 
-def count_grid_points(degrees: Sequence[int], total: int) -> int:
-    """The sum over `graded_indices` of the product of (degree + 1), without listing them."""
-    numerators = ({0: 1, n + 1: -(n + 2), n + 2: n + 1} for n in degrees)
-    return _sum_series(numerators, 2 * len(degrees), total)
+def count_sparse_nodes(levels: Sequence[int], total: int) -> int:
+    """The nodes of the tensor grids that Smolyak's combination keeps, without listing them."""
+    every = ([(0, 1), (n + 1, -(n + 2)), (n + 2, n + 1)] for n in levels)
+    # A grid cancels if it stays within the total when each germ that can rise by a level does so.
+    risen = ([(1, 1), (n, n + 1), (n + 1, -3 * (n + 1)), (n + 2, 2 * n + 1)] for n in levels)
+    highest = math.prod(n + 1 for n in levels) if total >= sum(levels) else 0
+    poles = 2 * len(levels)
+    return _sum_series(every, poles, total) - _sum_series(risen, poles, total) + highest
 
 
-def _sum_series(numerators: Iterable[dict[int, int]], poles: int, total: int) -> int:
+def _sum_series(numerators: Iterable[list[tuple[int, int]]], poles: int, total: int) -> int:
     """The coefficients up to x^total, summed, of a product of polynomials over (1 - x)^poles."""
-    product = {0: 1} if total >= 0 else {}
+    product = {0: 1}
     for numerator in numerators:
         terms = Counter[int]()
-        for power, factor in numerator.items():
+        for power, factor in numerator:
             terms.update({power + k: factor * c for k, c in product.items() if power + k <= total})
         product = terms
     return sum(c * math.comb(total - k + poles, poles) for k, c in product.items())

@@ -39,6 +39,8 @@ class Axis(eqx.Module):
 
     def shortened(self, count: int) -> "Axis":
         """The same polynomials with a Gauss rule of fewer points."""
+        if count == self.rule.points.shape[1]:
+            return self
         terms = Recurrence(*(each[:, :count] for each in self.recurrence))
         return Axis(self.edges, self.centres, self.widths, terms, *jax.vmap(golub_welsch)(terms))
 
@@ -59,7 +61,15 @@ class Axis(eqx.Module):
         """The element that each point lies in, and that element's polynomials there."""
         element = jnp.searchsorted(self.edges, germ, side="right").astype(int)
         terms = Recurrence(*(each[element, :degree].T for each in self.recurrence))
-        return element, polynomials(terms, (germ - self.centres[element]) / self.widths[element])
+        local = (germ - self.centres[element]) / self.widths[element]
+        values = polynomials(terms, local)
+        if self.table is None:
+            return element, values
+        # A discrete input is read at its nodes, and at an isolated one the recurrence is unstable.
+        hits = local[:, None] == self.rule.points[element]
+        known = lax.stop_gradient(self.table[element, : degree + 1, hits.argmax(axis=1)].T)
+        slopes = values - lax.stop_gradient(values)
+        return element, jnp.where(hits.any(axis=1), known + slopes, values)
 
 
 def repeated_axis(recurrence: Recurrence, rule: Rule, elements: int = 1) -> Axis:

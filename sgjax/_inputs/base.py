@@ -6,13 +6,14 @@ built for the germs, so they are equally sound at any scale or offset, and at ze
 
 import abc
 import dataclasses
+import sys
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._support.checks import Condition, enforce
 from .axes import Axis, discrete_axis
@@ -23,6 +24,13 @@ from .rules import Rule, legendre_rule, normalised
 FARTHEST_SCORE = 8.0
 # Beyond this one a normal has no mass that matters to a bounded function.
 REACH = 6.0
+
+
+class Spread(NamedTuple):
+    """Roughly an input's std and its absolute value, or those of each component."""
+
+    width: Any
+    size: Any
 
 
 class AbstractInput(eqx.Module):
@@ -53,6 +61,9 @@ class AbstractInput(eqx.Module):
     @abc.abstractmethod
     def conditions(self) -> list[Condition]:
         """What the parameters must satisfy."""
+
+    @abc.abstractmethod
+    def spread(self) -> Spread: ...
 
     @abc.abstractmethod
     def from_germs(self, germs: Float[Array, "point germ"]) -> Float[Array, "point *value"]:
@@ -102,6 +113,19 @@ class AbstractDistribution(AbstractInput):
     @abc.abstractmethod
     def axis(self, count: int, elements: int) -> Axis:
         """The germ's Gauss rule of `count` points in each element, and its polynomials."""
+
+    @property
+    def most_values(self) -> int:
+        """A bound on the number of values that it takes, which is known even if they are traced."""
+        return sys.maxsize
+
+    def distinct_values(self, elements: int) -> Int[Array, " element"] | None:
+        """How many values it takes in each element, if it is discrete."""
+        return None
+
+    def fitted(self, count: int, elements: int) -> tuple[int, int]:
+        """The Gauss points and the elements that it takes, when it is offered so many."""
+        return count, elements
 
     def axis_conditions(self, count: int, elements: int) -> list[Condition]:
         """What must hold for `axis` to exist."""

@@ -8,10 +8,19 @@ from jax.nn import log_sigmoid, sigmoid
 from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
-from .._support.checks import Condition, Number, above, as_number, finite, interval, not_negative
+from .._support.checks import (
+    Condition,
+    Number,
+    above,
+    array_module,
+    as_number,
+    finite,
+    interval,
+    not_negative,
+)
 from .._support.numerics import divide, precision, smaller
 from .axes import Axis, repeated_axis, whole_axis
-from .base import REACH, AbstractDistribution, axis_by_quantiles
+from .base import REACH, AbstractDistribution, Spread, axis_by_quantiles
 from .quantiles import DEPTH, floored_exp, tabulate
 from .rules import Recurrence, legendre_rule, normalised, stieltjes
 
@@ -36,6 +45,9 @@ class Uniform(AbstractDistribution):
 
     def conditions(self) -> list[Condition]:
         return interval("Uniform", self.low, self.high)
+
+    def spread(self) -> Spread:
+        return Spread((self.high - self.low) / 12**0.5, abs(self.low + self.high) / 2)
 
     def support(self) -> tuple[Number, Number]:
         return self.low, self.high
@@ -86,6 +98,9 @@ class Normal(AbstractNormalGerm):
     def conditions(self) -> list[Condition]:
         return [finite("Normal's mean", self.mean), *not_negative("Normal's std", self.std)]
 
+    def spread(self) -> Spread:
+        return Spread(self.std, abs(self.mean))
+
     def from_germ(self, germ: Points) -> Points:
         return self.mean + self.std * germ
 
@@ -123,6 +138,10 @@ class LogNormal(AbstractNormalGerm):
             Condition("LogNormal's log_std", demand, std, mean + std**2 < limit, remedy=remedy),
         ]
 
+    def spread(self) -> Spread:
+        # In the logarithm, where the value's own rounding is that of a number near 1.
+        return Spread(self.log_std, 1 + abs(self.log_mean))
+
     def support(self) -> tuple[Number, Number]:
         return float(precision().tiny), np.inf
 
@@ -157,6 +176,11 @@ class TruncatedNormal(AbstractDistribution):
             above("TruncatedNormal's std", self.std, 0),
             Condition("TruncatedNormal's high", "above its low", self.high, self.high > self.low),
         ]
+
+    def spread(self) -> Spread:
+        xp = array_module(self.mean, self.std, self.low, self.high)
+        width = xp.minimum(self.std, (self.high - self.low) / 12**0.5)
+        return Spread(width, abs(xp.clip(self.mean, self.low, self.high)))
 
     def support(self) -> tuple[Number, Number]:
         return self.low, self.high
@@ -230,6 +254,11 @@ class Beta(AbstractDistribution):
         shapes = [above("Beta's alpha", self.alpha, 0), above("Beta's beta", self.beta, 0)]
         return shapes + interval("Beta", self.low, self.high)
 
+    def spread(self) -> Spread:
+        total, length = self.alpha + self.beta, self.high - self.low
+        std = (self.alpha * self.beta / (total + 1)) ** 0.5 / total
+        return Spread(length * std, abs(self.low + length * self.alpha / total))
+
     def support(self) -> tuple[Number, Number]:
         return self.low, self.high
 
@@ -282,6 +311,9 @@ class Gamma(AbstractDistribution):
 
     def conditions(self) -> list[Condition]:
         return [above("Gamma's shape", self.shape, 0), above("Gamma's scale", self.scale, 0)]
+
+    def spread(self) -> Spread:
+        return Spread(self.shape**0.5 * self.scale, self.shape * self.scale)
 
     def support(self) -> tuple[Number, Number]:
         return 0.0, np.inf

@@ -6,21 +6,21 @@ from typing import Any, final
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float
 
 from .._readers.columns import read_columns
 from .._support.checks import Condition, array_module, as_floats, finite
-from .axes import Axis, discrete_axis
-from .base import AbstractDistribution
+from .discrete import AbstractDiscrete
 from .rules import Rule, normalised
 
 
 @final
-class Empirical(AbstractDistribution):
+class Empirical(AbstractDiscrete):
     """Each of the samples with equal probability, expanded in their own orthonormal polynomials.
 
     A Gauss rule of n points has the samples' first 2n - 1 moments, and lies within their range.
-    It needs n distinct values. Results are differentiable by each sample.
+    It needs n distinct values, and if there are no more, they are its points. Galerkin's default
+    degree suits any number of them. Results are differentiable by each sample.
 
     >>> Empirical([1.38, 1.41, 1.4])
     Empirical(samples=[1.38 1.41 1.4 ])
@@ -50,35 +50,27 @@ class Empirical(AbstractDistribution):
             )
         return Empirical(samples)
 
+    @property
+    def atoms(self) -> Rule:
+        count = len(self.samples)
+        return Rule(self.samples, np.full(count, 1 / count))  # pyright: ignore[reportArgumentType]
+
     def conditions(self) -> list[Condition]:
         return [finite("Each of Empirical's samples", self.samples)]
 
     def axis_conditions(self, count: int, elements: int) -> list[Condition]:
-        ordered = array_module(self.samples).sort(self.samples)[self._windows(elements)[0]]
-        distinct = 1 + (ordered[:, 1:] > ordered[:, :-1]).sum(axis=1).min()
+        distinct = self.distinct_values(elements).min()
         subject = f"the number of Empirical's distinct values{' per element' * (elements > 1)}"
         demand = f"at least {count}, to carry {count} Gauss points or degree {count - 1}"
-        remedy = "Take a lower degree, fewer points or fewer elements, or use MonteCarlo."
+        remedy = (
+            "Take a lower degree, fewer points or fewer elements, in a dict if only for this "
+            "input. Galerkin() with no degree suits any number of values."
+        )
         return [Condition(subject, demand, distinct, distinct >= count, remedy=remedy)]
-
-    def support(self) -> tuple[Array, Array]:
-        return self.samples.min(), self.samples.max()
-
-    def from_germ(self, germ: Float[Array, "*point"]) -> Float[Array, "*point"]:
-        # A node on the least or the greatest sample must not pass it by round-off.
-        return jnp.clip(germ, *self.support())
-
-    def to_germ(self, value: Float[Array, "*point"]) -> Float[Array, "*point"]:
-        return value
 
     def germ_at(self, score: Float[Array, "*point"]) -> Float[Array, "*point"]:
         count = len(self.samples)
         return jnp.sort(self.samples)[jnp.minimum((ndtr(score) * count).astype(int), count - 1)]
-
-    def axis(self, count: int, elements: int) -> Axis:
-        ranks, weights = self._windows(elements)
-        points = jnp.sort(self.samples)[ranks]
-        return discrete_axis(points[1:, 0], Rule(points, jnp.asarray(weights)), count)
 
     def dense_rule(self, count: int) -> Rule:
         """The samples, or if they are too many, two Gauss points for each run of them."""
@@ -87,14 +79,12 @@ class Empirical(AbstractDistribution):
         axis = self.axis(min(count, 2), max(count // 2, 1))
         return normalised(axis.germs.ravel(), axis.rule.weights.ravel())
 
-    def _windows(
-        self, elements: int
-    ) -> tuple[Int[np.ndarray, "element point"], Float[np.ndarray, "element point"]]:
-        """The ranks of each element's samples, and their weights. One on an edge is shared."""
+    def measures(self, elements: int) -> Rule:
         count = len(self.samples)
         # In units that make a sample `elements` long, and an element `count` long.
         starts = count * np.arange(elements)[:, None]
         first, last = starts // elements, (starts + count - 1) // elements
         ranks = first + np.arange((last - first).max() + 1)
         low, high = (np.clip(k * elements, starts, starts + count) for k in (ranks, ranks + 1))
-        return np.minimum(ranks, last), (high - low) / count
+        ordered = array_module(self.samples).sort(self.samples)
+        return Rule(ordered[np.minimum(ranks, last)], (high - low) / count)

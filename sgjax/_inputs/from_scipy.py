@@ -11,7 +11,8 @@ from jaxtyping import Array, Float
 
 from .._support.checks import Condition, Number
 from .axes import Axis
-from .base import FARTHEST_SCORE, AbstractDistribution, AbstractInput, axis_by_quantiles
+from .base import FARTHEST_SCORE, AbstractDistribution, AbstractInput, Spread, axis_by_quantiles
+from .discrete import Discrete
 from .distributions import Normal, Uniform
 from .multivariate import MultivariateNormal
 from .quantiles import Table
@@ -19,6 +20,10 @@ from .quantiles import Table
 _KNOTS = 2049
 # From half the farthest score to the whole, an exponential tail grows by less than 4 times.
 _HEAVY_GROWTH = 4.5
+# A discrete distribution keeps the values that are likelier than this, so far from its mean.
+_LEAST_PROBABILITY, _FARTHEST_VALUE = 1e-30, 2**18
+# With a greater std than this, the steps between whole numbers are too fine to matter.
+_WIDEST_STD = _FARTHEST_VALUE / 80
 
 
 @final
@@ -36,6 +41,10 @@ class Tabulated(AbstractDistribution):
 
     def conditions(self) -> list[Condition]:
         return []
+
+    def spread(self) -> Spread:
+        lower, median, upper = self.quantiles.values[3 * _KNOTS // 8 :: _KNOTS // 8][:3]
+        return Spread((upper - lower) / 4, abs(median))
 
     def support(self) -> tuple[Number, Number]:
         return self.low, self.high
@@ -60,31 +69,35 @@ def from_scipy(value: Any, subject: str) -> AbstractInput | None:
     kinds = {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("scipy.")}
     if stats is None or not kinds:
         return None
-    family = getattr(value, "dist", value)
-    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
-        raise TypeError(f"{subject} is a discrete distribution. Give its values as Empirical.")
-    if isinstance(value, stats.rv_continuous):
-        raise TypeError(
-            f"{subject} is a family of distributions. Freeze it by calling it with its "
-            "parameters, as in scipy.stats.weibull_min(2, scale=3)."
-        )
+    if isinstance(value, stats.rv_continuous | stats.rv_discrete):
+        # One made from data, as by rv_histogram, has no parameters to give.
+        if value.numargs or getattr(stats, value.name, None) is value:
+            raise TypeError(
+                f"{subject} is a family of distributions. Freeze it by calling it with its "
+                "parameters, as in scipy.stats.weibull_min(2, scale=3)."
+            )
+        value = value()
+    family = getattr(value, "dist", None)
+    discrete = isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds
     if "multivariate_normal_frozen" in kinds:
         return MultivariateNormal(value.mean, value.cov)
-    if isinstance(family, stats.rv_continuous):
+    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         below, above = value.ppf, value.isf
-    elif kinds & {"ContinuousDistribution", "Mixture"}:
+    elif kinds & {"ContinuousDistribution", "DiscreteDistribution", "Mixture"}:
         below, above = value.icdf, value.iccdf
     else:
         raise TypeError(
-            f"{subject} is a {type(value).__name__}. Of scipy.stats, continuous distributions of "
-            "one number and multivariate_normal serve as inputs."
+            f"{subject} is a {type(value).__name__}. Of scipy.stats, distributions of one "
+            "number and multivariate_normal serve as inputs."
         )
     low, high = value.support()
-    if np.ndim(low) > 0 or not low < high:
+    if np.ndim(low) > 0 or not low <= high:
         raise ValueError(
             f"{subject} has parameters that are invalid, or are arrays: scipy gives its support "
             f"as ({low}, {high}). Each must be one valid number."
         )
+    if discrete and (listed := _listed(value, subject)) is not None:
+        return listed
     if isinstance(family, type(stats.norm)):
         return Normal(value.mean(), value.std())
     if isinstance(family, type(stats.uniform)):
@@ -94,6 +107,50 @@ def from_scipy(value: Any, subject: str) -> AbstractInput | None:
     heavy = greatest - median > _HEAVY_GROWTH * (upper - median)
     heavy |= median - least > _HEAVY_GROWTH * (median - lower)
     return Tabulated(table, np.float64(low), np.float64(high), bool(heavy))
+
+
+def _listed(frozen: Any, subject: str) -> Discrete | None:
+    """A discrete distribution by its values, unless they are so dense as to be continuous."""
+    shift = 0.0
+    if family := getattr(frozen, "dist", None):
+        # scipy finds no probability at a whole number plus `loc` if that sum is rounded.
+        shapes, rest = frozen.args[: family.numargs], frozen.args[family.numargs :]
+        named = dict(frozen.kwds)
+        shift = named.pop("loc", rest[0] if rest else 0.0)
+        frozen = family(*shapes, **named) if shift else frozen
+    if family and hasattr(family, "xk"):
+        values, masses = family.xk, family.pk
+    elif (found := _whole_numbers(frozen, subject)) is not None:
+        values, masses = found
+    else:
+        return None
+    kept = masses > _LEAST_PROBABILITY
+    return Discrete(values[kept] + np.float64(shift), masses[kept])
+
+
+def _whole_numbers(frozen: Any, subject: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """Those that have any probability to speak of, and their probabilities."""
+    low, high = map(float, frozen.support())
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        if high - low <= 2 * _WIDEST_STD:
+            return (values := np.arange(low, high + 1)), frozen.pmf(values)
+        std = frozen.std() if hasattr(frozen, "std") else frozen.standard_deviation()
+        if _WIDEST_STD < std < np.inf:
+            return None
+        if std < np.inf:
+            mean = frozen.mean()
+            for reach in (min(80 * std + 256, _FARTHEST_VALUE), _FARTHEST_VALUE):
+                ends = np.clip(np.round([mean - reach, mean + reach]), low, high)
+                masses = frozen.pmf(values := np.arange(ends[0], ends[1] + 1))
+                if ((masses[[0, -1]] <= _LEAST_PROBABILITY) | (ends == [low, high])).all():
+                    return values, masses
+            if masses @ (values - mean) ** 2 > (1 - 1e-4) * std**2:
+                return values, masses
+    raise ValueError(
+        f"{subject} has so heavy a tail that its variance is infinite, or rests on values more "
+        f"than {_FARTHEST_VALUE:,} from its mean. Cut the tail off, with "
+        "scipy.stats.rv_discrete(values=...), or give samples of it as Empirical."
+    )
 
 
 def _quantile_table(below: Callable, above: Callable, subject: str) -> Table:

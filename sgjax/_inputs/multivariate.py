@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from .._support.checks import Condition, array_module, as_floats, finite, not_negative
 from .._support.numerics import contract, divide, precision, root
-from .base import AbstractDistribution, AbstractInput
+from .base import AbstractDistribution, AbstractInput, Spread
 from .distributions import Normal
 
 # Correlations that differ by less, from rounding or a finite difference, are averaged.
@@ -71,6 +71,9 @@ class MultivariateNormal(AbstractInput):
                 remedy="A covariance is positive semi-definite. Weaken the correlations.",
             ),
         ]
+
+    def spread(self) -> Spread:
+        return Spread(abs(self.covariance.diagonal()) ** 0.5, abs(self.mean))
 
     def from_germs(self, germs: Float[Array, "point n"]) -> Float[Array, "point n"]:
         return self.mean + contract(germs, self._factor().T)

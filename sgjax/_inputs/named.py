@@ -10,12 +10,28 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from .._support.checks import Condition, as_floats, check_instance, check_known, enforce, finite
+from .._support.accuracy import MORE_DIGITS, in_float32
+from .._support.checks import (
+    Condition,
+    array_module,
+    as_floats,
+    check_instance,
+    check_known,
+    enforce,
+    finite,
+    is_traced,
+    without_gradient,
+)
+from .._support.numerics import precision
 from .base import REACH, AbstractDistribution, AbstractInput
 from .from_scipy import from_scipy
 from .rules import Rule
+
+# In units of an input's rounding error: a narrower spread is refused, or draws a warning.
+_LOST_SPREAD, _COARSE_SPREAD = 0.5, 10
 
 
 class Nodes(eqx.Module):
@@ -62,8 +78,31 @@ class Inputs(eqx.Module):
         return [finite(f"The input {name!r}", value) for name, value in self.fixed.items()] + [
             _named(name, condition)
             for name, each in self.random.items()
-            for condition in each.conditions()
+            for condition in each.conditions() + _wide_enough(each, _LOST_SPREAD)
         ]
+
+    def doubts(self) -> list[str]:
+        """What is known to make the results inaccurate."""
+        return [
+            f"The spread of the input {name!r} is so small beside its size that float32 rounds "
+            f"its nodes by more than 1% of it, and statistics suffer as much. {MORE_DIGITS}"
+            for name, each in self.random.items()
+            for condition in _wide_enough(each, _COARSE_SPREAD)
+            if not is_traced(condition.holds) and not np.asarray(condition.holds).all()
+        ]
+
+    def distinct_values(self, elements: Sequence[int]) -> list[Any]:
+        """For each germ, the most values that it takes in an element. It may be infinite."""
+        found = []
+        for name, span in self.spans.items():
+            each = without_gradient(self.random[name])
+            width = each.spread().width
+            xp = array_module(width)
+            continuous = xp.where(xp.all(width == 0), 1.0, np.inf)
+            for germ, parts in zip(each.germs, elements[span], strict=True):
+                counts = germ.distinct_values(parts)
+                found.append(continuous if counts is None else counts.max().astype(float))
+        return found
 
     def axis_conditions(self, counts: Sequence[int], elements: Sequence[int]) -> list[Condition]:
         """What must hold for each germ to carry so many Gauss points and elements."""
@@ -124,6 +163,17 @@ def on_tensor_grid(
         repeated.append(full.reshape(elements, points, *rest))
         outer_elements, outer_points = outer_elements * own_elements, outer_points * own_points
     return repeated
+
+
+def _wide_enough(each: AbstractInput, roundings: float) -> list[Condition]:
+    if not in_float32():
+        return []
+    width, size = without_gradient(each).spread()
+    least = roundings * float(precision().eps)
+    share = width / (size + width + float(precision().tiny))
+    demand = f"zero, or at least {least:.1g} for float32 to tell its values apart"
+    holds = (width == 0) | (share >= least)
+    return [Condition("The spread over the size", demand, share, holds, remedy=MORE_DIGITS)]
 
 
 def _named(name: str, condition: Condition) -> Condition:

@@ -21,7 +21,7 @@ from .._support.checks import (
     not_negative,
 )
 from .._support.numerics import contract, divide, precision, root
-from .base import AbstractDistribution, AbstractInput
+from .base import AbstractDistribution, AbstractInput, Spread
 from .distributions import Normal
 from .rules import legendre_rule
 
@@ -127,6 +127,9 @@ class RandomField(AbstractInput):
                 ),
             ]
         return conditions
+
+    def spread(self) -> Spread:
+        return Spread(self.std, abs(self.mean))
 
     def from_germs(self, germs: Float[Array, "point term"]) -> Float[Array, "point term"]:
         return germs

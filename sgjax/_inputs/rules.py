@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from .._support.checks import Number
 from .._support.numerics import contract, divide, precision, root
@@ -45,7 +45,10 @@ def polynomials(
 
     def next_degree(carry: tuple[Array, Array], terms: Recurrence) -> tuple[tuple, Array]:
         current, lower_term = carry
-        following = ((points - terms.centres) * current - lower_term) / terms.scales
+        # A scale of zero ends the polynomials of a measure with few points.
+        following = divide(
+            (points - terms.centres) * current - lower_term, terms.scales, otherwise=0
+        )
         following = jnp.clip(following, -largest, largest)
         return (following, terms.scales * current), following
 
@@ -56,6 +59,16 @@ def polynomials(
 
 def stieltjes(rule: Rule, degree: int) -> Recurrence:
     """The recurrence of a discrete measure with at least `degree` distinct points."""
+    return lanczos(rule, degree, degree + 1)[0]
+
+
+def lanczos(
+    rule: Rule, degree: int, distinct: Int[Array, ""] | int
+) -> tuple[Recurrence, Float[Array, "degree point"]]:
+    """The recurrence, and the polynomials at the points times the roots of the weights.
+
+    From the degree `distinct` on, they are zero.
+    """
 
     def next_degree(known: Array, k: Array) -> tuple[Array, Recurrence]:
         following = rule.points * known[k]
@@ -63,12 +76,13 @@ def stieltjes(rule: Rule, degree: int) -> Recurrence:
         # Three terms alone lose orthogonality within a few degrees if a point lies far out.
         for _ in range(2):
             following -= contract(contract(known, following), known)
-        scale = root(jnp.sum(following**2))
+        scale = root(jnp.where(k + 1 < distinct, jnp.sum(following**2), 0))
         known = known.at[k + 1].set(divide(following, scale, otherwise=0))
         return known, Recurrence(centre, scale)
 
     known = jnp.zeros((degree + 1, len(rule.points))).at[0].set(root(rule.weights))
-    return lax.scan(next_degree, known, jnp.arange(degree))[1]
+    known, recurrence = lax.scan(next_degree, known, jnp.arange(degree))
+    return recurrence, known[:-1]
 
 
 def golub_welsch(recurrence: Recurrence) -> tuple[Rule, Float[Array, "degree point"]]:

@@ -51,6 +51,10 @@ class AbstractMethod(eqx.Module):
         """One with the same storage and more nodes, if data rough in some inputs need that."""
         return None
 
+    def doubts(self, inputs: Inputs, ensemble: AbstractEnsemble) -> list[str]:
+        """What is known to make the results inaccurate, among the choices that it made itself."""
+        return []
+
     def blocks_at_once(self, size: EnsembleSize, cells: int, on_cpu: bool) -> int:
         if size.blocks * size.nodes * cells <= _MOST_AT_ONCE:
             return size.blocks

@@ -64,4 +64,4 @@ class Collocation(AbstractMethod):
         return GridSizes(
             sizes_by_germ(self.points, inputs, "Collocation's points"),
             sizes_by_germ(self.elements, inputs, "Collocation's elements", default=1),
-        )
+        ).fitted(inputs)

@@ -7,16 +7,14 @@ from typing import Literal, final
 import equinox as eqx
 
 from .._chaos.basis import Basis
-from .._chaos.ensembles import ModalEnsemble
+from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from .._chaos.indices import count_modes
 from .._inputs.named import Inputs
 from .._support.checks import Condition, Number, check_known
 from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
+from .defaults import Modes, blind_spots, default_modes, nodes_along
 from .grids import GridSizes, read_filter
 
-# By the number of germs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
-_DEFAULT_DEGREES = {1: 8, 2: 4, 3: 3, 4: 2, 5: 2}
-_DEFAULT_ON_ELEMENTS = 3
 _MOST_DENSE_POINTS = 512
 
 
@@ -27,6 +25,7 @@ class Galerkin(AbstractMethod):
     Args:
         degree: The greatest degree, or a dict of each input's by name. The default is 8 for one
             input, 4 for two, 3 for three, 2 up to five, then 1; on elements it is at most 3.
+            It gives a discrete input with few values a node at each.
         elements: The number of parts of equal probability that each input is cut into, or a dict
             for some inputs. Each part has polynomials of its own, and degree 0 is the Haar basis.
             Where a shock or a contact moves over many cells, take 16 or so.
@@ -58,14 +57,18 @@ class Galerkin(AbstractMethod):
         self.filter = read_filter(filter, "Galerkin's filter")
 
     def size(self, inputs: Inputs) -> EnsembleSize:
-        sizes, modes = self._sizes(inputs), count_modes(*self._degrees(inputs))
+        sizes, modes = self._sizes(inputs), count_modes(*self._modes(inputs)[:2])
         nodes, elements = sizes.totals
         return EnsembleSize(
             elements, nodes, modes, sizes.tables(inputs) + 2 * elements * nodes * modes
         )
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
-        return inputs.axis_conditions(*self._sizes(inputs))
+        return [] if self.degree is None else inputs.axis_conditions(*self._sizes(inputs))
+
+    def doubts(self, inputs: Inputs, ensemble: AbstractEnsemble) -> list[str]:
+        assert isinstance(ensemble, ModalEnsemble)
+        return blind_spots(inputs, ensemble) if self.degree is None else []
 
     def ensemble(self, inputs: Inputs) -> ModalEnsemble:
         return self._on_grid(inputs, self._sizes(inputs))
@@ -91,31 +94,21 @@ class Galerkin(AbstractMethod):
             "many inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
         )
 
-    def _elements(self, inputs: Inputs) -> tuple[int, ...]:
-        return sizes_by_germ(self.elements, inputs, "Galerkin's elements", default=1)
-
-    def _degrees(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
-        """Each germ's greatest degree, and the greatest total."""
+    def _modes(self, inputs: Inputs) -> Modes:
+        elements = sizes_by_germ(self.elements, inputs, "Galerkin's elements", default=1)
         if self.degree is None:
-            usual = _DEFAULT_DEGREES.get(len(inputs.germs), 1)
-            cut = min(usual, _DEFAULT_ON_ELEMENTS)
-            degrees = tuple(usual if count == 1 else cut for count in self._elements(inputs))
+            degrees, total, elements = default_modes(inputs, elements)
         else:
-            degrees = sizes_by_germ(self.degree, inputs, "Galerkin's degree")
-        return degrees, sum(degrees) if self.basis == "tensor" else max(degrees, default=0)
+            asked = sizes_by_germ(self.degree, inputs, "Galerkin's degree")
+            counts, elements = GridSizes(tuple(n + 1 for n in asked), elements).fitted(inputs)
+            degrees, total = tuple(count - 1 for count in counts), max(asked, default=0)
+        full = sum(degrees)
+        return Modes(degrees, full if self.basis == "tensor" else min(total, full), elements)
 
     def _sizes(self, inputs: Inputs) -> GridSizes:
-        """A uniform germ gets enough Gauss points to integrate a product of three modes exactly.
-
-        Any other gets one point per degree instead, and so is interpolated. The exact projection
-        of a jump grows without bound where the density fades, and more points would lie there.
-        """
-        counts = tuple(
-            (3 * degree + 2) // 2 if germ.is_flat else degree + 1
-            for germ, degree in zip(inputs.germs, self._degrees(inputs)[0], strict=True)
-        )
-        return GridSizes(counts, self._elements(inputs))
+        degrees, _, elements = self._modes(inputs)
+        return GridSizes(tuple(map(nodes_along, inputs.germs, degrees)), elements)
 
     def _on_grid(self, inputs: Inputs, sizes: GridSizes) -> ModalEnsemble:
-        basis = Basis(sizes.axes(inputs), *self._degrees(inputs), self.filter)
+        basis = Basis(sizes.axes(inputs), *self._modes(inputs)[:2], self.filter)
         return ModalEnsemble.on_grid(inputs, basis)

@@ -20,6 +20,11 @@ class GridSizes(NamedTuple):
         """The nodes in an element, and the elements."""
         return math.prod(self.counts), math.prod(self.elements)
 
+    def fitted(self, inputs: Inputs) -> "GridSizes":
+        """Without the nodes that a discrete input has no values for."""
+        pairs = [germ.fitted(*sizes) for germ, *sizes in zip(inputs.germs, *self, strict=True)]
+        return GridSizes(tuple(count for count, _ in pairs), tuple(parts for _, parts in pairs))
+
     def tables(self, inputs: Inputs) -> int:
         """Roughly the numbers that go into building the axes."""
         return sum(

@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import SparseEnsemble
-from .._chaos.indices import count_grid_points, count_modes, graded_indices
+from .._chaos.indices import count_modes, count_sparse_nodes, graded_indices
 from .._inputs.named import Inputs
 from .._support.checks import Condition
 from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
@@ -33,9 +33,7 @@ class SparseCollocation(AbstractMethod):
 
     def size(self, inputs: Inputs) -> EnsembleSize:
         levels, total = self._levels(inputs)
-        # Grids this far below the total level cancel from the combination.
-        cancelled = count_grid_points(levels, total - max(len(levels), 1))
-        nodes = count_grid_points(levels, total) - cancelled
+        nodes = count_sparse_nodes(levels, total)
         tables = (2 * count_modes(levels, total) + len(levels)) * nodes
         return EnsembleSize(nodes, tables=tables + sum((level + 1) ** 3 for level in levels))
 
@@ -73,7 +71,9 @@ class SparseCollocation(AbstractMethod):
 
     def _levels(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
         levels = sizes_by_germ(self.level, inputs, "SparseCollocation's level")
-        return levels, max(levels, default=0)
+        asked = GridSizes(tuple(n + 1 for n in levels), (1,) * len(levels))
+        fitted = tuple(count - 1 for count in asked.fitted(inputs).counts)
+        return fitted, min(max(levels, default=0), sum(fitted))
 
 
 def _combination(

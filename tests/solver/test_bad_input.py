@@ -88,7 +88,7 @@ BEFORE_COMPILING = {
         inputs={"gamma": sg.Empirical([1.3, 1.3, 1.4, 1.5])}, method=sg.Collocation(2, elements=2)
     ),
     r"'gamma' is the class Uniform itself": lambda: solve(inputs={"gamma": sg.Uniform}),
-    "'gamma' is a discrete.*Empirical": lambda: solve(inputs={"gamma": stats.poisson(3)}),
+    "'gamma' has so heavy a tail.*Empirical": lambda: solve(inputs={"gamma": stats.zipf(2)}),
     "'gamma' is a family.*Freeze it": lambda: solve(inputs={"gamma": stats.weibull_min}),
     "'gamma' has parameters that are invalid": lambda: solve(inputs={"gamma": stats.norm(1, -1)}),
     "or are arrays": lambda: solve(inputs={"gamma": stats.norm([1, 2])}),
