@@ -1,5 +1,6 @@
-"""Quantiles, tail means and probabilities, from equally likely values of a quantity."""
+"""Quantiles, tail means and probabilities, from many values of a quantity."""
 
+import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -10,28 +11,42 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractPolynomials
-from .._support.numerics import contract, divide
+from .._inputs.discrete import AbstractDiscrete
+from .._inputs.named import Inputs, on_tensor_grid
+from .._support.numerics import contract, divide, precision
 from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered, smoothness
 
 Values = Float[Array, " sample"]
+# The probabilities of all the values that there are, or None for equally likely draws.
+Weights = Float[Array, " sample"] | None
 
 
 def quantile(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Float[Array, "..."]:
-    def of(values: Values) -> Array:
-        # Each value stands for the middle of its share of the probability.
-        ranks = jnp.arange(len(values), dtype=float)
-        found = jnp.interp(q.ravel() * len(values) - 0.5, ranks, jnp.sort(values, stable=False))
+    def of(values: Values, weights: Weights) -> Array:
+        if weights is None:
+            # Each value stands for the middle of its share of the probability.
+            ranks = jnp.arange(len(values), dtype=float)
+            found = jnp.interp(q.ravel() * len(values) - 0.5, ranks, jnp.sort(values, stable=False))
+        else:
+            order = jnp.argsort(values)
+            below = jnp.cumsum(weights[order])[:-1] * (1 + 8 * precision().eps)
+            found = values[order[jnp.where(q < 1, jnp.searchsorted(below, q), -1)]]
         return jnp.where((q >= 0) & (q <= 1), found.reshape(q.shape), jnp.nan)
 
     return _summarise(quantity, samples, of)
 
 
 def tail_mean(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Float[Array, "..."]:
-    def of(values: Values) -> Array:
+    def of(values: Values, weights: Weights) -> Array:
         # How much of each value's share of the probability lies above q.
-        ranks, ordered = jnp.arange(len(values), dtype=float), jnp.sort(values, stable=False)
-        shares = jnp.clip(ranks + 1 - q[..., None] * len(values), 0, 1)
+        if weights is None:
+            ranks, ordered = jnp.arange(len(values), dtype=float), jnp.sort(values, stable=False)
+            shares = jnp.clip(ranks + 1 - q[..., None] * len(values), 0, 1)
+        else:
+            order = jnp.argsort(values)
+            ordered, own = values[order], weights[order]
+            shares = jnp.clip(1 - q[..., None] - (lax.cumsum(own, reverse=True) - own), 0, own)
         found = ordered[-1] + contract(shares, ordered - ordered[-1]) / shares.sum(axis=-1)
         return jnp.where((q >= 0) & (q < 1), found, jnp.nan)
 
@@ -41,10 +56,17 @@ def tail_mean(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Fl
 def probability(
     quantity: Quantity, above: Array, below: Array, smoothing: Array | None, samples: int
 ) -> Float[Array, "..."]:
-    def of(values: Values, above: Array, below: Array) -> Array:
-        counted = jnp.mean(((values > above) & (values < below)).astype(float))
+    discrete = any(isinstance(germ, AbstractDiscrete) for germ in quantity.ensemble.inputs.germs)
+
+    def of(values: Values, weights: Weights, above: Array, below: Array) -> Array:
+        departures = lax.stop_gradient(values - values[0])
+        departures -= jnp.average(departures, weights=weights)
+        spread = jnp.sqrt(jnp.average(departures**2, weights=weights))
+        # A discrete input's value may be the limit itself, which round-off must not carry it past.
+        slack = precision().eps * (2 * abs(values) + 32 * spread) if discrete else 0
+        inside = (values - slack > above) & (values + slack < below)
+        counted = jnp.average(inside.astype(float), weights=weights)
         # A count has no slope. That of a kernel estimate stands in, instead of a silent zero.
-        spread = jnp.std(lax.stop_gradient(values - values[0]))
         sharpness = divide(2 * len(values) ** (1 / 3), spread, otherwise=0)
         if smoothing is not None:
             sharpness = jnp.where(smoothing > 0, 1 / smoothing, jnp.nan)
@@ -54,7 +76,9 @@ def probability(
             soft = sigmoid(sharpness * (values - jnp.where(bounded, limit, 0)))
             return jnp.where(bounded, soft, (limit < 0).astype(float))
 
-        smooth = jnp.where(above < below, jnp.mean(past(above) - past(below)), 0)
+        smooth = jnp.where(
+            above < below, jnp.average(past(above) - past(below), weights=weights), 0
+        )
         result = counted + (smooth - lax.stop_gradient(smooth)) if smoothing is None else smooth
         return jnp.where(jnp.isnan(above) | jnp.isnan(below), jnp.nan, result)
 
@@ -63,19 +87,21 @@ def probability(
 
 
 def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extra: Array) -> Array:
-    """Apply `of(values, *extra)` at each entry of the quantity."""
+    """Apply `of(values, weights, *extra)` at each entry of the quantity."""
     ensemble, shape = quantity.ensemble, quantity.stored.shape[1:]
     if not isinstance(ensemble, AbstractPolynomials):
 
         def bounded(values: Values, *extra: Array) -> Array:
             return of(
-                values if quantity.bounds is None else confine(values, quantity.bounds), *extra
+                values if quantity.bounds is None else confine(values, quantity.bounds),
+                None,
+                *extra,
             )
 
         return quantity.marked(by_entry(bounded, ensemble.blocks, shape, quantity.stored, *extra))
     basis, local = filtered(quantity)
-    samples = samples if basis.axes else 1
-    germs = ensemble.inputs.germs_at(jnp.asarray(_even_scores(samples, len(basis.axes))))
+    germs, weights = _readings(ensemble.inputs, samples)
+    samples = len(germs[0]) if germs else 1
     probe, may_pass = basis.probe(germs, samples), _may_pass_nodes(basis, germs, samples)
 
     def guarded(
@@ -86,7 +112,7 @@ def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extr
         values = probe.read(local)
         cut = jnp.clip(values, least, greatest)
         values = cut + jnp.where(may_pass, trust[probe.elements], 0) * (values - cut)
-        return of(confine(values, limits), *extra)
+        return of(confine(values, limits), weights, *extra)
 
     nodes = quantity.at_nodes()
     bounds = quantity.limits(), nodes.min(axis=0), nodes.max(axis=0)
@@ -94,6 +120,20 @@ def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extr
     return quantity.marked(
         by_entry(guarded, probe.cost(local), shape, local, trust, bounds, *extra)
     )
+
+
+def _readings(inputs: Inputs, samples: int) -> tuple[list[Values], Weights]:
+    """The germs at which to read the polynomials: all their values if those are few enough."""
+    atoms = [germ.atoms for germ in inputs.germs if isinstance(germ, AbstractDiscrete)]
+    if not inputs.germs:
+        return [], None
+    if math.prod(germ.most_values for germ in inputs.germs) > samples:
+        return inputs.germs_at(jnp.asarray(_even_scores(samples, len(inputs.germs)))), None
+    points, weights = (
+        [each.ravel() for each in on_tensor_grid([jnp.asarray(own)[None] for own in part])]
+        for part in zip(*atoms, strict=True)
+    )
+    return points, jnp.stack(weights).prod(axis=0)
 
 
 def _may_pass_nodes(basis: Basis, germs: list[Array], samples: int) -> Bool[Array, " sample"]:
@@ -109,6 +149,6 @@ def _even_scores(count: int, germs: int) -> Float[np.ndarray, "sample germ"]:
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    sobol = qmc.Sobol(max(germs, 1), rng=0).random_base2((count - 1).bit_length())
-    ranks = sobol[:count, :germs].argsort(axis=0).argsort(axis=0)
+    sobol = qmc.Sobol(germs, rng=0).random_base2((count - 1).bit_length())
+    ranks = sobol[:count].argsort(axis=0).argsort(axis=0)
     return ndtri((ranks + 0.5) / count)

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._chaos.basis import Basis, Local
+from .._chaos.basis import Basis, Coverage, Local
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._chaos.spaces import AtNodes, Stored
-from .._support.numerics import larger, precision, root, round_off, smaller
+from .._support.numerics import larger, root, smaller
 
 # Between its nodes, a positive quantity stays above this share of its least value at them.
 _FLOOR = 1e-3
@@ -41,12 +41,13 @@ class Quantity(eqx.Module):
         """NaN after a failure, which a count, a sort or a sum over no modes would hide."""
         return result + 0 * self.mean()
 
-    def spurious_variance(self) -> Float[Array, "*rest"]:
-        """As much as round-off and truncation give a certain value."""
-        mean = self.mean()
-        # A value near zero carries the round-off of the larger ones beside it.
-        floor = round_off(mean) + 16 * precision().eps * jnp.max(abs(mean) + self.std())
-        return floor**2 + (0 if self.noise is None else 2 * self.noise)
+    def truncation_variance(self) -> Float[Array, "*rest"] | float:
+        """As much as the basis gives a certain value."""
+        return 0.0 if self.noise is None else 2 * self.noise
+
+    def coverage(self) -> Coverage:
+        assert isinstance(self.ensemble, AbstractPolynomials)
+        return self.ensemble.basis.coverage(self.ensemble.inputs)
 
     def polynomials(self) -> tuple[Basis, Local]:
         assert isinstance(self.ensemble, AbstractPolynomials)

@@ -1,23 +1,35 @@
 """How well the polynomials resolve a quantity, judged by how their coefficients decay."""
 
 import math
-from typing import final
+from typing import NamedTuple, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis, Local
-from .._chaos.ensembles import SparseEnsemble
+from .._chaos.ensembles import ModalEnsemble, ProjectedEnsemble, SparseEnsemble, dropped_shares
+from .._support.accuracy import TOLERANCE, in_float32, noise_floor
 from .._support.checks import is_traced, place_of
-from .._support.numerics import divide
+from .._support.numerics import contract, divide
+from .mapping import Leading
+from .noise import SELDOM_NOISE, rounding_variance
 from .quantity import Quantity
 from .smoothness import SLOW_DECAY, tail
 
-# Of the quantity's greatest std.
-_TOLERANCE = 0.05
+
+class _Part(NamedTuple):
+    """One input's part of the squared error, by its cause."""
+
+    fast_decay: Float[Array, "..."]
+    slow_decay: Float[Array, "..."]
+    dropped_products: Float[Array, "..."]
+    # These are 1 or 0: the modes show nothing of what they leave out.
+    too_few_modes: Float[Array, "..."]
+    no_trace: Float[Array, "..."]
 
 
 @final
@@ -27,23 +39,21 @@ class Resolution(eqx.Module):
     Attributes:
         error: A rough estimate of the root-mean-square error from truncating the expansion, as a
             share of the quantity's greatest std at that time. It does not see the grid's error.
+            It is 1 or more where an input has too few modes to show what they leave out.
     """
 
     error: Float[Array, "..."]
-    # By input: its part of the squared error, and the part of that which decays slowly.
-    _parts: dict[str, tuple[Float[Array, "..."], Float[Array, "..."]]]
+    _parts: dict[str, _Part]
     # The coordinates along each axis, if the quantity is a field.
     _lines: tuple[Float[Array, "..."], ...] = ()
     _axis_names: tuple[str, ...] = eqx.field(static=True, default=())
     _subject: str = eqx.field(static=True, default="")
     _sparse: bool = eqx.field(static=True, default=False)
-    # The inputs with too few modes to show any decay.
-    _blind: tuple[str, ...] = eqx.field(static=True, default=())
 
     @property
     def flagged(self) -> Bool[Array, "..."]:
         """Where the error is above 5%, or the run has failed."""
-        return ~(self.error <= _TOLERANCE)
+        return ~(self.error <= TOLERANCE)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -56,16 +66,8 @@ class Resolution(eqx.Module):
 
         It cannot be read inside `jit`.
         """
-        flagged = np.asarray(self.flagged)
-        sums = {
-            name: np.asarray(parts)[:, flagged].sum(axis=1) for name, parts in self._parts.items()
-        }
-        worst = max((whole for whole, _ in sums.values()), default=0)
-        return {
-            name: "elements" if slow > whole / 2 else "degree"
-            for name, (whole, slow) in sorted(sums.items(), key=lambda item: -item[1][0])
-            if whole > worst / 4
-        }
+        causes = self._causes().items()
+        return {name: "elements" if cause == "slow_decay" else "degree" for name, cause in causes}
 
     def __str__(self) -> str:
         if is_traced(self):
@@ -80,15 +82,32 @@ class Resolution(eqx.Module):
         if self._lines:
             place, worst = self._place(error, flagged)
             size += f" at {worst}"
-        remedies = (
-            _REMEDIES[each, self._sparse].format(name) for name, each in self.advice.items()
-        )
+        causes = self._causes()
         verdict = f"{self._subject} is under-resolved{place}: {size}."
-        if set(self.advice) <= set(self._blind):
-            verdict = (
-                f"{self._subject} may be under-resolved{place}: below degree 2, one cannot tell."
+        if set(causes.values()) <= {"too_few_modes", "no_trace"}:
+            verdict = f"{self._subject} may be under-resolved: with so few modes, one cannot tell."
+        remedies = (
+            _REMEDIES[cause][self._sparse].format(
+                ", ".join(repr(name) for name in causes if causes[name] == cause)
             )
+            for cause in dict.fromkeys(causes.values())
+        )
         return " ".join([verdict, *remedies])
+
+    def _causes(self) -> dict[str, str]:
+        """For each input to blame, worst first, the greatest cause of its error."""
+        flagged = np.asarray(self.flagged)
+        parts = {name: np.asarray(part)[:, flagged] for name, part in self._parts.items()}
+        # An input that shows nothing must not drown one that is seen to be under-resolved.
+        seen = {name: part[:3].sum(axis=0) for name, part in parts.items()}
+        beyond = sum(seen.values()) > TOLERANCE**2
+        weights = {name: each[beyond].sum() for name, each in seen.items()}
+        worst = max(weights.values(), default=0)
+        return {
+            name: _Part._fields[parts[name].sum(axis=1).argmax()]
+            for name in sorted(parts, key=lambda name: -weights[name])
+            if weights[name] > worst / 4 or parts[name][3:].any()
+        }
 
     def _place(self, error: np.ndarray, flagged: np.ndarray) -> tuple[str, str]:
         """The flagged region, and the worst point."""
@@ -106,36 +125,97 @@ class Resolution(eqx.Module):
         return f" in {cells.sum()} of {cells.size} cells, {spans}", worst
 
 
+# By cause: on a tensor grid, and on a sparse one.
+_RAISE = "Raise the degree or the points in {}.", "Raise the level in {}."
 _REMEDIES = {
-    ("degree", False): "Raise the degree or the points in {!r}.",
-    ("degree", True): "Raise the level in {!r}.",
-    ("elements", False): "Its coefficients decay slowly, as at a jump: add elements in {!r}.",
-    ("elements", True): (
+    "fast_decay": _RAISE,
+    "slow_decay": (
+        "Its coefficients decay slowly, as at a jump: add elements in {}.",
         "Its coefficients decay slowly, as at a jump, where sparse grids fail: use Collocation "
-        "with elements in {!r}, or QuasiMonteCarlo."
+        "with elements in {}, or QuasiMonteCarlo.",
+    ),
+    "dropped_products": (
+        "The total degree drops products of {}: raise it, or take basis='tensor'.",
+        _RAISE[1],
+    ),
+    "too_few_modes": _RAISE,
+    "no_trace": (
+        "It shows no effect of {}, which may lie in a product that the total degree drops: raise "
+        "it, or take basis='tensor'.",
+        "It shows no effect of {}, which may lie in a product that the level drops: raise it.",
     ),
 }
 
 
-def resolution(quantity: Quantity) -> Resolution:
+def resolution(leading: Leading, quantity: Quantity) -> Resolution:
+    return _over_time(leading, leading.map(_at_one_time, [quantity]), quantity)
+
+
+@eqx.filter_jit
+def _over_time(
+    leading: Leading, found: tuple[dict[str, _Part], Array], quantity: Quantity
+) -> Resolution:
+    parts, zero = found
+    # An input that has shown its effect at some time is not hidden at the others.
+    times = tuple(range(leading.runs, leading.runs + leading.times))
+    parts = {
+        name: part._replace(no_trace=zero + part.no_trace.min(axis=times, keepdims=True))
+        for name, part in parts.items()
+    }
+    error = jnp.sqrt(sum(jax.tree.leaves(parts), start=zero))
+    return Resolution(error, parts, _sparse=isinstance(quantity.ensemble, SparseEnsemble))
+
+
+def _at_one_time(quantity: Quantity) -> tuple[dict[str, _Part], Float[Array, "*rest"]]:
+    """Each input's part, and a zero that is NaN after a failure."""
     quantity = lax.stop_gradient(quantity)
-    basis, local = quantity.polynomials()
-    variance = quantity.variance()
-    certain = variance <= quantity.spurious_variance()
-    scale = jnp.where(certain, 0, divide(1, variance.max(), otherwise=0))
-    parts, blind = {}, ()
+    (basis, local), coverage = quantity.polynomials(), quantity.coverage()
+    variance, spurious = quantity.variance(), _surely_spurious(quantity)
+    scale = jnp.where(variance <= spurious, 0, divide(1, variance.max(), otherwise=0))
+    zero, dropped, totals = 0 * variance, _dropped(quantity), basis.indices.sum(axis=1)
+
+    def energy(modes: np.ndarray) -> Array:
+        return contract(jnp.asarray(modes, float), jnp.mean(local**2, axis=0))
+
+    parts = {}
     for name, span in quantity.ensemble.inputs.spans.items():
-        degree, cut = basis.degrees[span.start], basis.element_counts[span.start] > 1
-        if degree == 0 and not cut:
-            # One node says nothing of how the quantity varies.
-            parts[name] = jnp.ones_like(variance), jnp.zeros_like(variance)
-        else:
-            missing, slow = _left_out(basis, local, span, variance)
-            parts[name] = scale * missing, scale * slow
-        blind += (name,) * (degree < 2 and not cut)
-    error = jnp.sqrt(sum((whole for whole, _ in parts.values()), start=0 * variance))
-    sparse = isinstance(quantity.ensemble, SparseEnsemble)
-    return Resolution(error, parts, _sparse=sparse, _blind=blind)
+        own, whole = basis.indices[:, span].sum(axis=1), basis.element_counts[span.start] == 1
+        exact, blind = coverage.exact[span].all(), coverage.blind[span].any()
+        decaying = jnp.where(exact | blind, 0, scale)
+        missing, slow = _left_out(basis, local, span, variance)
+        # Where every value is a node, only products with other inputs can be missing.
+        last = energy((totals == basis.total) & (own > 0) & (own < totals))
+        products = scale * last * divide(last, variance, otherwise=0)
+        products = jnp.where(exact & coverage.lacks_products, products, 0) + dropped[span].sum()
+        hidden = whole & (energy(own > 0) <= spurious).all() & coverage.may_hide[span].any()
+        parts[name] = _Part(
+            decaying * (missing - slow),
+            decaying * slow,
+            jnp.where(blind, 0, products),
+            jnp.where(blind, 1, zero),
+            jnp.where(hidden & ~blind, 1, zero),
+        )
+    return parts, zero
+
+
+def _surely_spurious(quantity: Quantity) -> Float[Array, "*rest"]:
+    rounding = rounding_variance(quantity)
+    if in_float32():
+        # A small jump is as rough as round-off, and must not pass for it.
+        seldom = SELDOM_NOISE * noise_floor(abs(quantity.mean()).max())
+        rounding = jnp.minimum(rounding, seldom**2)
+    return rounding + quantity.truncation_variance()
+
+
+def _dropped(quantity: Quantity) -> Float[Array, " germ"]:
+    """The shares of the variance that the nodes have shown to lie above the total degree."""
+    ensemble, basis = quantity.ensemble, quantity.polynomials()[0]
+    modal = ensemble.modal if isinstance(ensemble, ProjectedEnsemble) else ensemble
+    if not isinstance(modal, ModalEnsemble) or modal.dropped is None:
+        return jnp.zeros(len(basis.degrees))
+    if modal is ensemble:
+        return modal.dropped
+    return jnp.maximum(modal.dropped, dropped_shares(modal, quantity.stored))
 
 
 def _left_out(basis: Basis, local: Local, span: slice, variance: Array) -> tuple[Array, Array]:

@@ -50,15 +50,17 @@ def smoothness(quantity: Quantity) -> Float[Array, "element *rest"]:
     local, least = unit * local, precision().eps ** 2
     within = jnp.sum(local[:, 1:] ** 2, axis=1) + least
     overall = within.sum(axis=0) + len(local) * jnp.var(local[:, 0], axis=0)
-    decay = jnp.zeros_like(within)
+    decay, exact = jnp.zeros_like(within), quantity.coverage().exact
     for span in quantity.ensemble.inputs.spans.values():
         own, elements = tail(basis, local, span), basis.element_counts[span.start]
         if own.degree > 1:
             # A smooth quantity's coefficients fall faster on narrower elements.
-            decay = larger(decay, own.decay(within) * elements**0.5)
-        elif elements > 1:
+            own_decay = own.decay(within) * elements**0.5
+        else:
             # Nor does one element hold most of its variance.
-            decay = larger(decay, own.decay(overall))
+            own_decay = own.decay(overall) if elements > 1 else 0.0
+        # Nothing lies between the nodes of an input that has no other values.
+        decay = larger(decay, jnp.where(exact[span].all(), 0, own_decay))
     return jnp.clip(5 * (1 - decay / SLOW_DECAY), 0, 1)
 
 
@@ -67,7 +69,8 @@ def filtered(quantity: Quantity) -> tuple[Basis, Local]:
     basis, local = quantity.polynomials()
     if basis.filter is None:
         return basis, local
-    heights = np.sum((basis.indices / (np.array(basis.degrees) + 1)) ** 2, axis=1)
+    squares = jnp.asarray((basis.indices / (np.array(basis.degrees) + 1)) ** 2)
+    heights = jnp.where(quantity.coverage().exact, 0, squares).sum(axis=1)
     damping = jnp.tensordot(
         basis.filter * heights, 1 - smoothness(quantity), axes=0, precision="highest"
     )

@@ -4,10 +4,17 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float
 
+from .._support.accuracy import MORE_DIGITS, in_float32, warn_of_inaccuracy
+from .._support.checks import is_traced
 from .._support.numerics import contract, smaller
+from .mapping import Leading
+from .noise import rounding_variance
 from .quantity import Quantity
+
+_LEAST_SHARE = 0.01
 
 
 class SobolIndices(NamedTuple):
@@ -22,16 +29,31 @@ class SobolIndices(NamedTuple):
     total: dict[str, Float[Array, "..."]]
 
 
-def sobol_indices(quantity: Quantity) -> SobolIndices:
+def sobol_indices(leading: Leading, quantity: Quantity) -> SobolIndices:
+    indices, varies, clear = leading.map(_at_one_time, [quantity])
+    if in_float32() and not is_traced(varies) and np.any(varies) and not np.any(clear):
+        warn_of_inaccuracy(
+            "The spread is so small beside the values that float32 cannot tell it from round-off, "
+            f"so every Sobol index is given as 0. {MORE_DIGITS}"
+        )
+    return indices
+
+
+def _at_one_time(quantity: Quantity) -> tuple[SobolIndices, Bool[Array, ""], Bool[Array, ""]]:
+    """The indices, whether there is any variance, and whether any stands clear of the noise."""
     basis, local = quantity.polynomials()
     local = local.at[:, 0].subtract(quantity.mean())
-    variance, spurious = quantity.variance(), quantity.spurious_variance()
+    variance = quantity.variance()
+    rounding, truncation = rounding_variance(quantity), quantity.truncation_variance()
+    clear = ~(variance <= rounding + truncation)
+    # Once the whole stands clear of round-off, so does a fair share of it.
+    spurious = truncation + smaller(rounding, _LEAST_SHARE * variance)
 
     def part(modes: Array, coefficients: Float[Array, "a b c mode *rest"]) -> Array:
         return contract(modes, jnp.mean(coefficients**2, axis=(0, 1, 2)))
 
     def share(part: Array) -> Array:
-        none = part <= spurious
+        none = ~clear | (part <= spurious)
         return jnp.where(none, 0, smaller(part / jnp.where(none, 1, variance), 1))
 
     indices, counts = basis.indices, basis.element_counts
@@ -45,4 +67,4 @@ def sobol_indices(quantity: Quantity) -> SobolIndices:
         first[name] = share(part(alone, blocks.mean(axis=(0, 2), keepdims=True)))
         between = part(1 - varies, blocks - blocks.mean(axis=1, keepdims=True))
         total[name] = share(part(varies, blocks) + between)
-    return SobolIndices(first, total)
+    return SobolIndices(first, total), (variance > truncation).any(), clear.any()

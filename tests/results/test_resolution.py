@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import FIELDS, gas, surrogate
+from tests.helpers import FIELDS, gas, surrogate, thorough
 
 SQUARE = dict.fromkeys("xy", sg.Uniform(-1, 1))
 PLACES = np.linspace(-0.7, 0.7, 8)
@@ -81,3 +81,58 @@ def test_too_few_points_are_not_called_resolved(points):
     )
     assert resolution.advice == {"x": "degree"}
     assert "one cannot tell" in str(resolution)
+
+
+def square(x, y):
+    return x**2 + y
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        sg.Galerkin({"x": 1, "y": 3}),
+        thorough(sg.Collocation({"x": 1, "y": 4}, elements={"x": 2})),
+        thorough(sg.SparseCollocation({"x": 1, "y": 3})),
+    ],
+)
+def test_an_input_whose_two_nodes_agree_is_not_called_resolved(method):
+    resolution = surrogate(square, SQUARE, method).resolution("f")
+    assert resolution.advice == {"x": "degree"}
+    assert "one cannot tell" in str(resolution)
+
+
+def test_an_input_with_no_spread_needs_no_nodes():
+    inputs = SQUARE | {"x": sg.Uniform(2, 2)}
+    assert surrogate(square, inputs, sg.Galerkin({"x": 1, "y": 3})).resolution("f").ok
+
+
+@pytest.mark.thorough
+def test_a_product_that_no_node_shows_is_not_called_resolved():
+    inputs = dict.fromkeys("abc", sg.Normal(0, 1))
+    solution = surrogate(lambda a, b, c: a + a * b * c, inputs, sg.SparseCollocation(2))
+    assert solution.resolution("f").advice == {"b": "degree", "c": "degree"}
+
+
+def constant(state):
+    return sg.Problem(sg.Burgers(), (0, 1), {"u": state})
+
+
+def test_a_blind_default_warns_once_at_the_users_call():
+    def squares(**inputs):
+        return constant(sum(each**2 for each in inputs.values()))
+
+    with pytest.warns(sg.AccuracyWarning, match=r"linear effect of 'a'.*Galerkin\(2\)") as seen:
+        solution = sg.solve(squares, dict.fromkeys("abcdef", sg.Normal(0, 1)), 0.01, cells=4)
+    assert [each.filename for each in seen] == [__file__]
+    assert not solution.resolution("u").ok
+
+
+def test_a_product_that_the_total_degree_drops_is_measured():
+    def product(a, b, c, d):
+        return constant(a + b + c + d + a * b * c)
+
+    # Each of the five terms has unit variance.
+    with pytest.warns(sg.AccuracyWarning, match=r"products of 'a', 'b', 'c' that carry 20\.0%"):
+        solution = sg.solve(product, dict.fromkeys("abcd", sg.Normal(0, 1)), 0.01, cells=4)
+    np.testing.assert_allclose(solution.resolution("u").error ** 2, 1 / 5)
+    assert "basis='tensor'" in str(solution.resolution("u"))

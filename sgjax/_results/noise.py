@@ -1,0 +1,36 @@
+"""How much of a quantity's variance may be no more than round-off."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._support.accuracy import in_float32, noise_floor
+from .._support.numerics import contract, precision, round_off
+from .quantity import Quantity
+
+# Round-off seldom gives a spread of so many times the noise floor.
+SELDOM_NOISE = 8
+# Round-off spreads evenly over the modes. A smooth quantity leaves less than this in the high ones.
+_HIGH_SHARE = 0.02
+
+
+def rounding_variance(quantity: Quantity) -> Float[Array, "*rest"]:
+    """As much as round-off gives a certain value.
+
+    In float32, all that a run can add up is as large as real spreads, such as 1 Pa on an
+    atmosphere. The bound falls to the noise floor if most spreads between the two are smooth.
+    """
+    size, std = abs(quantity.mean()), quantity.std()
+    # A value near zero carries the round-off of the larger ones beside it.
+    beside = 16 * precision().eps * (jnp.max(size + std) - size)
+    low, high = noise_floor(size) + beside, round_off(size) + beside
+    if not in_float32():
+        return high**2
+    basis, local = quantity.polynomials()
+    upper = basis.indices.sum(axis=1) > max(max(basis.degrees, default=0) / 2, 1)
+    rough = contract(jnp.asarray(upper, float), jnp.mean(local**2, axis=0))
+    smooth = rough < _HIGH_SHARE * std**2
+    if upper.sum() < 3:
+        # So few modes may be small by chance.
+        smooth &= std > SELDOM_NOISE * noise_floor(size)
+    doubtful = (std > low) & (std <= high)
+    return jnp.where(2 * (doubtful & smooth).sum() > doubtful.sum(), low, high) ** 2
