@@ -200,7 +200,7 @@ class Solution(eqx.Module):
     def sobol(self, field: Field) -> SobolIndices:
         """Each input's share of the variance: `.first[name]` alone, `.total[name]` with others."""
         self._need_polynomials("sobol")
-        return self._statistic(sobol_indices, field)
+        return sobol_indices(self._leading, self._quantity(field))
 
     def coefficients(self, field: Field) -> Float[Array, "..."]:
         """The orthonormal chaos coefficients: the mean, then those whose squares sum to variance.
@@ -234,7 +234,7 @@ class Solution(eqx.Module):
     def resolution(self, field: Field) -> Resolution:
         """Where the expansion is under-resolved, and whether more degree or elements would help."""
         self._need_polynomials("resolution", "standard_error gives this run's sampling error")
-        found = self._statistic(resolution, field)
+        found = resolution(self._leading, self._quantity(field))
         if not isinstance(field, str):
             return replace(found, _subject="The function")
         if self._places.scattered:

@@ -16,6 +16,7 @@ from .._results.gauges import Gauges
 from .._results.solution import Solution
 from .._schemes.base import MOST_GHOSTS, AbstractScheme
 from .._schemes.choice import choose_scheme
+from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import (
     MAX_BYTES,
     as_count,
@@ -114,6 +115,8 @@ def solve(
     if start is not None:
         ready = check_restart(ready, start, output_times, recording)
     raise_for(ready.violations, ready.valid)
+    for doubt in sorted_inputs.doubts() + method.doubts(sorted_inputs, ready.ensemble):
+        warn_of_inaccuracy(doubt)
     control = StepControl(
         scheme.courant_number(signature.axes), scheme.dt, steps, autodiff, bool(progress)
     )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
@@ -25,9 +26,9 @@ from .._problem.model import Model, build, shared_domain
 from .._problem.problem import Problem
 from .._results.gauges import Gauges
 from .._schemes.base import Inspection
+from .._support.accuracy import noise_floor
 from .._support.checks import Condition, without_gradient
 from .._support.fields import Fields
-from .._support.numerics import round_off
 from .._support.tracing import dependencies
 
 # Nodes times cells in the projection of rough initial data, and in one batch of checks.
@@ -69,7 +70,8 @@ def set_up(
     grid = Grid.on(extents, cells)
 
     def look(node: tuple[dict[str, Array], Array]) -> _Seen:
-        return _look_at(build(bound, node[0]), grid, inspect, end)
+        places = max(min(math.prod(cells), _MOST_INITIAL_VALUES // 8 // len(nodes.weights)), 1)
+        return _look_at(build(bound, node[0]), grid, inspect, end, places)
 
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
@@ -87,6 +89,7 @@ def set_up(
         violations += violations_of([_full_degree(ensemble.basis, bends)])
         ensemble = ensemble.interpolating(bends)
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
+    ensemble = ensemble.tried_on(seen.data)
     bounds = jax.tree.map(_certain_bounds, seen.ranges)
     valid = all_hold(violations)
     return Setup(bound, ensemble, dense, grid, bends, bounds, without_gradient(violations), valid)
@@ -99,9 +102,13 @@ class _Seen(NamedTuple):
     # The extremes of each field that stays between them.
     ranges: dict[str, Float[Array, "2"]]
     inflection: Bool[Array, ""] | None
+    # The equation's numbers, and some of each field's initial and inflowing values.
+    data: Float[Array, "quantity place"]
 
 
-def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, ""]) -> _Seen:
+def _look_at(
+    problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, ""], places: int
+) -> _Seen:
     state, conditions = initial_state(problem, grid)
     for inflow in problem.inflows():
         beyond = partial(problem.beyond, *inflow, Fields(*jnp.ones(len(state))))
@@ -115,7 +122,9 @@ def _look_at(problem: Problem, grid: Grid, inspect: Inspect, end: Float[Array, "
         ranges[equation.conserved[0]] = jnp.array([0, jnp.inf])
     elif not supplied and equation.keeps_its_range(len(grid.lines)):
         ranges[equation.conserved[0]] = jnp.array([state[0].min(), state[0].max()])
-    return _Seen(faults, ranges, inflection)
+    numbers = [*state, *jax.tree.leaves(eqx.filter(equation, eqx.is_inexact_array))]
+    data = [x.ravel()[np.linspace(0, x.size - 1, places, dtype=int)] for x in numbers if x.size]
+    return _Seen(faults, ranges, inflection, jnp.array(data, float))
 
 
 def _full_degree(basis: Basis, bends: Bool[Array, ""]) -> Condition:
@@ -133,7 +142,7 @@ def _full_degree(basis: Basis, bends: Bool[Array, ""]) -> Condition:
 
 def _certain_bounds(ranges: Float[Array, "node 2"]) -> Float[Array, "2"]:
     """An extreme that differs between the nodes may be passed beyond them, and so is no bound."""
-    certain = jnp.ptp(ranges, axis=0) <= round_off(ranges[0])
+    certain = jnp.ptp(ranges, axis=0) <= noise_floor(ranges[0])
     return jnp.where(certain, ranges[0], jnp.array([-jnp.inf, jnp.inf]))
 
 
