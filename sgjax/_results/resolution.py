@@ -181,16 +181,16 @@ def _at_one_time(quantity: Quantity) -> tuple[dict[str, _Part], Float[Array, "*r
     for name, span in quantity.ensemble.inputs.spans.items():
         own, whole = basis.indices[:, span].sum(axis=1), basis.element_counts[span.start] == 1
         exact, blind = coverage.exact[span].all(), coverage.blind[span].any()
-        decaying = jnp.where(exact | blind, 0, scale)
-        missing, slow = _left_out(basis, local, span, variance)
+        left_out = scale * jnp.stack(_left_out(basis, local, span, variance))
+        missing, slow = jnp.where(exact | blind, 0, left_out)
         # Where every value is a node, only products with other inputs can be missing.
         last = energy((totals == basis.total) & (own > 0) & (own < totals))
         products = scale * last * divide(last, variance, otherwise=0)
         products = jnp.where(exact & coverage.lacks_products, products, 0) + dropped[span].sum()
         hidden = whole & (energy(own > 0) <= spurious).all() & coverage.may_hide[span].any()
         parts[name] = _Part(
-            decaying * (missing - slow),
-            decaying * slow,
+            missing - slow,
+            slow,
             jnp.where(blind, 0, products),
             jnp.where(blind, 1, zero),
             jnp.where(hidden & ~blind, 1, zero),
