@@ -61,7 +61,7 @@ def _expansion(record: Any) -> dict[str, Any]:
     if kind == "ProjectedEnsemble":
         return _expansion(own["modal"]) | {"stores": "galerkin_values"}
     stores = {
-        "ModalEnsemble": {"stores": "coefficients", "modes": own.get("matrices")},
+        "ModalEnsemble": {"stores": "coefficients", "modes": own.get("matrices"), "dropped": None},
         "SparseEnsemble": {"stores": "sparse_values", "projection": own.get("projection")},
         "GridEnsemble": {"stores": "tensor_values"},
     }

@@ -16,6 +16,7 @@ from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractEnsemble
 from .._inputs import distributions
 from .._inputs.axes import Axis
+from .._inputs.discrete import Discrete
 from .._inputs.empirical import Empirical
 from .._inputs.from_scipy import Tabulated
 from .._inputs.multivariate import MultivariateNormal
@@ -66,6 +67,7 @@ PUBLIC: dict[str, Any] = {
 }
 _STATUS = ("stable_dt", "time", "position", "limited", "inadmissible", "overspeed")
 _GERM = ("edges", "centres", "widths", "shifts", "scales", "points", "weights", "polynomials")
+_ATOMS = ("values", "probabilities")
 _RESTART = ("times", "steps", "limited", "inadmissible")
 
 
@@ -142,6 +144,8 @@ def _described(value: Any) -> Record:
     if isinstance(value, Tabulated):
         table = _keyed(("scores", "values", "slopes"), *value.quantiles)
         return table | {"type": "quantiles", "support": value.support(), "heavy": value.heavy}
+    if isinstance(value, Discrete):
+        return {"type": "discrete", "compact": value.compact} | _keyed(_ATOMS, *value.atoms)
     return {"type": type(value).__name__} | parameters_of(value)
 
 
@@ -149,6 +153,8 @@ def _built(record: Record) -> Any:
     if record["type"] == "quantiles":
         table = Table(record["scores"], record["values"], record["slopes"])
         return Tabulated(table, *record["support"], heavy=record["heavy"])
+    if record["type"] == "discrete":
+        return Discrete(*(record[key] for key in _ATOMS), compact=record["compact"])
     # Past the constructor, since a run may have failed on these values. A newer option is default.
     value = object.__new__(kind := PUBLIC[record["type"]])
     for name, option in inspect.signature(kind).parameters.items():
@@ -164,7 +170,11 @@ def _expansion(ensemble: AbstractEnsemble) -> Record:
         case ensembles.ProjectedEnsemble():
             return _expansion(ensemble.modal) | {"stores": "galerkin_values"}
         case ensembles.ModalEnsemble():
-            own = {"stores": "coefficients", "modes": ensemble.matrices}
+            own = {
+                "stores": "coefficients",
+                "modes": ensemble.matrices,
+                "dropped": ensemble.dropped,
+            }
         case ensembles.SparseEnsemble():
             own = {"stores": "sparse_values", "projection": ensemble.projection}
         case _:
@@ -197,5 +207,7 @@ def _ensemble(inputs: Inputs, nodes: Nodes, record: Record) -> AbstractEnsemble:
         return ensembles.GridEnsemble(inputs, nodes, basis)
     if record["stores"] == "sparse_values":
         return ensembles.SparseEnsemble(inputs, nodes, basis, record["projection"])
-    modal = ensembles.ModalEnsemble(inputs, nodes, basis, record["modes"])
+    modal = ensembles.ModalEnsemble(
+        inputs, nodes, basis, record["modes"], dropped=record["dropped"]
+    )
     return modal if record["stores"] == "coefficients" else modal.storing_nodal_values()

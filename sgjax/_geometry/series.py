@@ -13,7 +13,8 @@ from jax.extend.core import Var
 from jaxtyping import Array, ArrayLike, Float
 
 from .._readers.columns import read_columns
-from .._support.checks import MORE_DIGITS, Condition, as_floats, enforce, finite
+from .._support.accuracy import MORE_DIGITS
+from .._support.checks import Condition, as_floats, enforce, finite
 from .._support.numerics import precision, smaller
 
 # In units of the clock's round-off, the narrowest peak whose area comes out within about 1%.

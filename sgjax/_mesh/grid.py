@@ -11,7 +11,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._geometry.boundaries import Ends
-from .._support.checks import MORE_DIGITS, Condition, Number
+from .._support.accuracy import MORE_DIGITS
+from .._support.checks import Condition, Number
 from .._support.fields import Fields
 from .._support.numerics import precision
 

@@ -14,6 +14,7 @@ from .._problem.model import Model
 from .._results.gauges import Gauges
 from .._results.solution import Solution
 from .._schemes.base import AbstractScheme
+from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import MAX_BYTES, as_count, check_known, enforce
 from .._support.devices import Devices, read_devices
 from .._time.loop import Autodiff, StepControl
@@ -88,6 +89,8 @@ def solve(
     if start is not None:
         setup = check_restart(setup, start, request.times, request.recording)
     raise_for(setup.violations, setup.valid)
+    for doubt in request.inputs.doubts() + request.method.doubts(request.inputs, setup.ensemble):
+        warn_of_inaccuracy(doubt)
     plan = Plan(
         request.method, request.scheme, request.recording, control, placement, at_once, keeps_state
     )

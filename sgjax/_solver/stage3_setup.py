@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
@@ -23,9 +24,9 @@ from .._mesh.grid import Grid
 from .._mesh.layout import initial_state
 from .._problem.model import Model, build, explain_tracing_errors, shared_domain
 from .._problem.problem import Problem
+from .._support.accuracy import noise_floor
 from .._support.checks import Condition, without_gradient
 from .._support.fields import Fields
-from .._support.numerics import round_off
 from .._support.tracing import dependencies
 from .stage1_request import Request
 
@@ -67,8 +68,10 @@ def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Ar
     extents = shared_domain(bound, nodes.first())
     grid = Grid.on(extents, cells)
 
+    places = max(min(grid.size, _MOST_INITIAL_VALUES // 8 // len(nodes.weights)), 1)
+
     def check(node: tuple[dict[str, Array], Array]) -> _AtNode:
-        return _check_node(build(bound, node[0]), grid, *checks, end)
+        return _check_node(build(bound, node[0]), grid, checks, end, places)
 
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
@@ -87,6 +90,7 @@ def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Ar
         violations += violations_of([_full_degree(ensemble.basis, bends)])
         ensemble = ensemble.interpolating(bends)
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
+    ensemble = ensemble.tried_on(found.data)
     bounds = jax.tree.map(_certain_bounds, found.ranges)
     valid = all_hold(violations)
     return Setup(bound, ensemble, dense, grid, bends, bounds, without_gradient(violations), valid)
@@ -99,12 +103,14 @@ class _AtNode(NamedTuple):
     # The extremes of each field that stays between them.
     ranges: dict[str, Float[Array, "2"]]
     inflection: Bool[Array, ""] | None
+    # The equation's numbers, and some of each field's initial and inflowing values.
+    data: Float[Array, "quantity place"]
 
 
 def _check_node(
-    problem: Problem, grid: Grid, requirements: Check, has_inflection: Check, end: Array
+    problem: Problem, grid: Grid, checks: tuple[Check, Check], end: Array, places: int
 ) -> _AtNode:
-    state, conditions = initial_state(problem, grid)
+    (requirements, has_inflection), (state, conditions) = checks, initial_state(problem, grid)
     for inflow in problem.inflows():
         beyond = partial(problem.inflow_state, *inflow, Fields(*jnp.ones(len(state))))
         given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
@@ -112,7 +118,9 @@ def _check_node(
     conditions = problem.conditions() + conditions + requirements(problem, grid, state)
     faults = [c.at_first_fault() for c in conditions]
     bounds = problem.equation.bounds(state, problem.ends)
-    return _AtNode(faults, bounds, has_inflection(problem, grid, state))
+    numbers = [*state, *jax.tree.leaves(eqx.filter(problem.equation, eqx.is_inexact_array))]
+    data = [x.ravel()[np.linspace(0, x.size - 1, places, dtype=int)] for x in numbers if x.size]
+    return _AtNode(faults, bounds, has_inflection(problem, grid, state), jnp.array(data, float))
 
 
 def _full_degree(basis: Basis, bends: Bool[Array, ""]) -> Condition:
@@ -130,7 +138,7 @@ def _full_degree(basis: Basis, bends: Bool[Array, ""]) -> Condition:
 
 def _certain_bounds(ranges: Float[Array, "node 2"]) -> Float[Array, "2"]:
     """An extreme that differs between the nodes may be passed beyond them, and so is no bound."""
-    certain = jnp.ptp(ranges, axis=0) <= round_off(ranges[0])
+    certain = jnp.ptp(ranges, axis=0) <= noise_floor(ranges[0])
     return jnp.where(certain, ranges[0], jnp.array([-jnp.inf, jnp.inf]))
 
 

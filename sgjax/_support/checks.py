@@ -17,9 +17,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 Number: TypeAlias = Float[Array, ""] | float
 
 MAX_BYTES = 8e9
-MORE_DIGITS = (
-    "Subtract an origin, or for float64 call jax.config.update('jax_enable_x64', True) first."
-)
 
 # What JAX raises when a user's function needs the plain value of a traced one.
 TRACING_ERRORS = (

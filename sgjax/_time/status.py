@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .._support.checks import MORE_DIGITS, is_traced, place_of, shown, without_gradient
+from .._support.accuracy import MORE_DIGITS
+from .._support.checks import is_traced, place_of, shown, without_gradient
 
 
 class SolveError(RuntimeError):

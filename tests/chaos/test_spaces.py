@@ -43,7 +43,7 @@ def test_basis_is_orthonormal_at_any_scale(degree):
     ensemble = sg.Galerkin(degree).ensemble(THREE)
     space = ensemble.space(jnp.arange(1))
     np.testing.assert_allclose(space.project(space.basis), np.eye(space.basis.shape[1]), atol=1e-13)
-    assert sg.Galerkin(degree).extent(THREE)[:3] == ensemble.matrices.shape
+    assert sg.Galerkin(degree).size(THREE)[:3] == ensemble.matrices.shape
     product = space.expand(space.nodes.random["a"] * space.nodes.random["b"])
     squares = (1e-32 + 1e-29 + 1e-26) / 3 * (800**2 + 800 * 1600 + 1600**2) / 3
     mean = (1e-16 + 1e-13) / 2 * 1200
