@@ -24,6 +24,7 @@ MEMBERS = {
     sg.Case: ["solve"],
     sg.Empirical: ["from_file"],
     sg.Measurements: ["from_file"],
+    sg.Series: ["from_file"],
     sg.RandomField: ["kept_variance"],
 }
 

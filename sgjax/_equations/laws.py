@@ -98,6 +98,10 @@ class AbstractWaves(eqx.Module):
         slowest, fastest = self.speeds(cells[..., 1:-1])
         return jnp.maximum(fastest, -slowest)
 
+    def pressure(self, state: Fields) -> Values | None:
+        """Of a conserved state and up to a factor, if the Riemann solver leaves a shear sharp."""
+        return None
+
     def has_inflection(self, cells: Fields) -> Bool[Array, ""] | None:
         """Whether the flux turns from convex to concave within a row's range, if it can tell."""
         return None

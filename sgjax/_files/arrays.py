@@ -15,7 +15,7 @@ def encode(value: Any, store: Callable[[Any, str], str | None], path: str = "") 
         array = np.asarray(value)
         form = {"dtype": array.dtype.name, "shape": list(array.shape)}
         if name := store(value, path):
-            return form | {"variable": name, "crc32": _checksum(array)}
+            return form | {"variable": name}
         # JSON has no infinity.
         return form | {"values": [x if np.isfinite(x) else str(x) for x in array.ravel().tolist()]}
     if isinstance(value, dict):
@@ -33,18 +33,18 @@ def decode(record: Any, variables: Mapping[str, Any]) -> Any:
         return record
     if "dtype" not in record:
         return {key: decode(each, variables) for key, each in record.items()}
+    if np.dtype(record["dtype"]).kind not in "biuf":
+        raise ValueError(f"an array of its record has the type {record['dtype']!r}")
     given = (
         np.array(record["values"], object)
         if "values" in record
         else variables[record["variable"]].values
     )
     array = given.astype(record["dtype"], copy=False).reshape(record["shape"])
-    if "crc32" in record and _checksum(array) != record["crc32"]:
-        raise ValueError(f"the variable {record['variable']} has changed since it was written")
     return _in_working_precision(array)
 
 
-def _checksum(array: np.ndarray) -> int:
+def checksum(array: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
 
 

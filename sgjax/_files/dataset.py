@@ -12,7 +12,7 @@ from jaxtyping import Array
 from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
 from .._mesh.places import Places
 from .._version import VERSION
-from .arrays import encode
+from .arrays import checksum, encode
 from .schema import Contents, parameters_of, to_record
 
 if TYPE_CHECKING:
@@ -29,10 +29,15 @@ def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> 
 
     variables, coordinates, names = {}, {}, {}
 
-    def add(name: str, dimensions: tuple[str, ...], array: Any, meaning: str) -> str:
-        name = re.sub(r"[/\s]", "_", name)
-        while name in variables:
+    def unused(name: str) -> str:
+        """NetCDF takes no slash or control code. `long_name` and the record have the true name."""
+        name = re.sub(r"[/\s\0-\x1f]", "_", name)
+        while name in variables or any(name in each[0] for each in variables.values()):
             name += "_"
+        return name
+
+    def add(name: str, dimensions: tuple[str, ...], array: Any, meaning: str) -> str:
+        name = unused(name)
         variables[name] = dimensions, np.asarray(array), {"long_name": meaning}
         # The array is held too, so that no other gets its id.
         names[id(array)] = name, array
@@ -52,7 +57,7 @@ def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> 
             add(f"{prefix}{field}_state", (*time, stored, *space), state, f"{field} by {stored}")
     add("weight", ("node",), ensemble.nodes.weights, "quadrature weight")
     for name, values in ensemble.nodes.random.items():
-        dimensions = ("node", f"input_{name}_component")[: values.ndim]
+        dimensions = ("node", unused(f"input_{name}_component"))[: values.ndim]
         add(f"input_{name}", dimensions, values, f"{name} at each node")
 
     def store(array: Any, path: str) -> str | None:
@@ -65,7 +70,9 @@ def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> 
             name, tuple(f"n{size}_{k}" for k, size in enumerate(array.shape)), array, "see record"
         )
 
-    record = json.dumps(encode(to_record(contents), store), allow_nan=False)
+    tree = encode(to_record(contents), store)
+    tree["checksums"] = [(k, checksum(each[1])) for k, each in (variables | coordinates).items()]
+    record = json.dumps(tree, allow_nan=False)
     attributes = _settings(contents) | {
         "record": record,
         "record_crc32": zlib.crc32(record.encode()),

@@ -1,5 +1,6 @@
 """From the record of format 1, which named the classes of its day, to that of format 2."""
 
+from collections.abc import Iterator
 from typing import Any
 
 _REASONS = ("ok", "invalid_input", "non_finite", "inadmissible", "unstable_dt", "out_of_steps")
@@ -21,8 +22,18 @@ def from_format_1(record: Any) -> dict[str, Any]:
         "bounds": _pairs(solution["bounds"]),
         "positive": solution["positive"],
         "outputs": [_output(each["fields"]) for each in (record, solution["gauges"]) if each],
+        "checksums": list(_checksums(record)),
         "restart": solution["restart"] and _restart(**solution["restart"]["fields"]),
     }
+
+
+def _checksums(record: Any) -> Iterator[list[Any]]:
+    """Each stood with its array. The moments and the coordinates had none."""
+    if isinstance(record, dict) and isinstance(record.get("crc32"), int):
+        yield [record["variable"], record["crc32"]]
+    elif isinstance(record, dict | list):
+        for each in record.values() if isinstance(record, dict) else record:
+            yield from _checksums(each)
 
 
 def _pairs(mapping: Any) -> list[list[Any]]:

@@ -2,15 +2,20 @@
 
 import io
 import json
+import math
 import os
 import zlib
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+import jax
+
+from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
 from .._support.atomic import write_atomically
 from .._support.checks import check_instance
 from .._version import VERSION
-from .arrays import decode
+from .arrays import checksum, decode
 from .dataset import FORMAT
 from .migration import from_format_1
 from .schema import Contents, from_record
@@ -18,6 +23,8 @@ from .schema import Contents, from_record
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", b"CDF"
 _FOREIGN = "was not written by sgjax: it has no sgjax_format. Open it with xarray instead."
 _DAMAGED = "is truncated or damaged: {}. Copy it again, or solve again."
+# Compression packs no data more tightly than this.
+_MOST_PACKED = 1100
 # By format, what makes today's record of its own.
 _MIGRATIONS = {"1": from_format_1, str(FORMAT): lambda record: record}
 
@@ -39,6 +46,7 @@ def read_netcdf(path: str | os.PathLike[str]) -> Contents:
 
 
 def _dataset(path: Path) -> Any:
+    import h5py
     import xarray
 
     with path.open("rb") as file:
@@ -53,20 +61,61 @@ def _dataset(path: Path) -> Any:
             raise ValueError(_DAMAGED.format(f"it has only {len(beginning)} bytes"))
         file.seek(0)
         try:
-            with xarray.open_dataset(
-                file, engine="h5netcdf", decode_cf=False, phony_dims="sort"
-            ) as found:
+            with h5py.File(file) as found:
                 # Another program's file may be large, and need not be read.
-                return found.load() if "sgjax_format" in found.attrs else found
+                ours = "sgjax_format" in found.attrs
+                if ours:
+                    _check_size(found, path.stat().st_size)
+            file.seek(0)
+            if ours:
+                return xarray.load_dataset(
+                    file, engine="h5netcdf", decode_cf=False, phony_dims="sort"
+                )
         # HDF5 reports damage under many kinds of error.
         except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
             raise ValueError(_DAMAGED.format(error)) from error
+    raise ValueError(_FOREIGN)
+
+
+def _check_size(file: Any, size: int) -> None:
+    """A few bytes can declare a variable of any size, or one that lies in another file."""
+    import h5py
+
+    if not all(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in file):
+        raise ValueError("it links to data elsewhere")
+    variables = [each for each in file.values() if isinstance(each, h5py.Dataset)]
+    if any(each.external or each.is_virtual for each in variables):
+        raise ValueError("it links to data elsewhere")
+    declared = sum(math.prod(each.shape or ()) * each.dtype.itemsize for each in variables)
+    if declared > _MOST_PACKED * size:
+        raise ValueError(
+            f"its variables claim {declared:.2g} bytes, over the limit of {_MOST_PACKED:,} times "
+            "its own size"
+        )
+
+
+def _checked(contents: Contents) -> Contents:
+    """A record of the right form may still describe no solution."""
+    ensemble, (grid, *_) = contents.ensemble, contents.outputs
+    numbers = contents.steps, contents.status, ensemble, contents.outputs
+    sound = all(map(eqx.is_array, jax.tree.leaves(numbers))) and grid.fields
+    stored = len(ensemble.nodes.weights)
+    if isinstance(ensemble, AbstractPolynomials):
+        pairs = zip(ensemble.basis.degrees, ensemble.basis.axes, strict=True)
+        sound = sound and all(degree < axis.rule.points.shape[1] for degree, axis in pairs)
+    if isinstance(ensemble, ModalEnsemble):
+        stored = ensemble.blocks * ensemble.matrices.shape[2]
+    for times, places, fields, _ in contents.outputs:
+        for name, state in fields.items():
+            cells = tuple(map(len, places.lines[name]))[: 1 if places.scattered else None]
+            sound = sound and state.shape == (*times.shape, stored, *cells)
+    if not sound:
+        raise ValueError("the parts of its record do not fit together")
+    return contents
 
 
 def _contents(dataset: Any) -> Contents:
     attributes = dataset.attrs
-    if "sgjax_format" not in attributes:
-        raise ValueError(_FOREIGN)
     if (found := str(attributes["sgjax_format"])) not in _MIGRATIONS:
         raise ValueError(
             f"has format {found}, from a newer sgjax ({attributes.get('sgjax_version')}). This is "
@@ -78,7 +127,17 @@ def _contents(dataset: Any) -> Contents:
         if zlib.crc32(attributes["record"].encode()) != attributes["record_crc32"]:
             raise ValueError("its record has changed since it was written")
         record = _MIGRATIONS[found](json.loads(attributes["record"]))
-        return from_record(decode(record, dataset.variables))
-    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        for name, expected in record["checksums"]:
+            if checksum(dataset.variables[name].values) != expected:
+                raise ValueError(f"the variable {name} has changed since it was written")
+        return _checked(from_record(decode(record, dataset.variables)))
+    except (
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(_DAMAGED.format(cause)) from error

@@ -319,7 +319,8 @@ def load(path: str | os.PathLike[str]) -> Solution:
     """The solution that `Solution.save` wrote. It needs no model, and runs no code of the file's.
 
     Raises:
-        ValueError: For a file that is truncated, damaged, of another program or of a newer format.
+        ValueError: For a file that is truncated, altered, of another program or of a newer format,
+            or whose variables claim over 1,100 times its size.
     """
     steps, status, ensemble, bounds, positive, outputs, restart = read_netcdf(path)
     whole, *gauges = (

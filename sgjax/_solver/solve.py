@@ -100,7 +100,7 @@ def solve(
         if "forward-mode autodiff" not in str(error):
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
-    return report(solution, setup.violations, bool(throw))
+    return report(solution, setup.violations, bool(throw), placement.mesh)
 
 
 def _control(request: Request, max_steps: int, autodiff: Autodiff, progress: bool) -> StepControl:

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -19,6 +18,7 @@ from .._problem.model import Model, build, explain_tracing_errors
 from .._schemes.base import GHOST_CELLS, AbstractScheme
 from .._schemes.choice import choose_scheme
 from .._support.checks import Condition, check_instance, enforce, read_cells, read_times
+from .._support.compiling import jit_by_model
 from .recording import Recording, read_recording
 
 
@@ -60,16 +60,13 @@ def read_request(
 
 
 def signature_of(model: Model, inputs: Inputs) -> Signature:
-    arrays, rest = eqx.partition((model, inputs), eqx.is_array)
-    leaves, structure = jax.tree.flatten(rest)
     with explain_tracing_errors():
-        return _signature.eval_shape(arrays, tuple(leaves), structure)
+        return _signature(model, inputs)
 
 
-# It is never run. `jit` keeps the trace, so that a later call costs next to nothing.
-@partial(jax.jit, static_argnums=(1, 2))
-def _signature(arrays: Any, leaves: tuple, structure: Any) -> Signature:
-    model, inputs = eqx.combine(arrays, structure.unflatten(leaves))
+# The trace is kept, so that a later call costs next to nothing.
+@partial(jit_by_model, run=False)
+def _signature(model: Model, inputs: Inputs) -> Signature:
     values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
     problem = build(inputs.bind(model), values)
     equation, axes = problem.equation, len(problem.extents)

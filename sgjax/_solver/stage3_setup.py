@@ -26,6 +26,7 @@ from .._problem.model import Model, build, explain_tracing_errors, shared_domain
 from .._problem.problem import Problem
 from .._support.accuracy import noise_floor
 from .._support.checks import Condition, without_gradient
+from .._support.compiling import jit_by_model
 from .._support.fields import Fields
 from .._support.tracing import dependencies
 from .stage1_request import Request
@@ -60,7 +61,7 @@ def set_up(model: Model, request: Request) -> Setup:
         return _set_up(model, shared, checks, end)
 
 
-@eqx.filter_jit
+@jit_by_model
 def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Array) -> Setup:
     inputs, _, method, _, cells, _, (gauges, _), settings = request
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)

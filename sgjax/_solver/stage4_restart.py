@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
@@ -13,6 +12,7 @@ from .._inputs.violations import all_hold, violations_of
 from .._methods.galerkin import Galerkin
 from .._results.solution import Solution, check_one_run
 from .._support.checks import Condition, check_instance
+from .._support.compiling import jit_by_model
 from .._time.recording import peak_name
 from .._time.restart import Restart
 from .._time.status import can_go_on
@@ -55,7 +55,7 @@ def check_fit(earlier: Solution, request: Request) -> None:
             raise ValueError(f"start did not keep the peak of {name!r}. Leave that out of peaks.")
 
 
-@eqx.filter_jit
+@jit_by_model
 def check_restart(setup: Setup, earlier: Solution, times: Array, recording: Recording) -> Setup:
     """With the violations on what only values show."""
     reached, status = restart_of(earlier).time.max().astype(float), earlier.status

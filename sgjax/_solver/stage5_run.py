@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import equinox as eqx
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
@@ -20,6 +19,7 @@ from .._schemes.base import AbstractScheme
 from .._schemes.ranges import defined_ranges
 from .._schemes.stepper import Stepper
 from .._schemes.system import System
+from .._support.compiling import jit_by_model
 from .._support.devices import Placement
 from .._support.fields import Fields
 from .._time.loop import Batch, Checkpoint, StepControl, march
@@ -55,7 +55,7 @@ class _ByBlock(NamedTuple):
     state: Named | None
 
 
-@eqx.filter_jit
+@jit_by_model
 def run_nodes(
     setup: Setup, plan: Plan, times: Float[Array, "*time"], earlier: Solution | None
 ) -> Solution:

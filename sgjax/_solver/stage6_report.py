@@ -1,5 +1,7 @@
 """Stage 6: turning a run's status into an exception or a warning."""
 
+from typing import Any
+
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
@@ -11,10 +13,11 @@ from .._inputs.violations import Violation, raise_for
 from .._results.solution import Solution
 from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import is_traced, without_gradient
+from .._support.devices import on_every_device
 from .._time.status import SolveError, Status, warning_of, warns
 
 
-def report(solution: Solution, violations: list[Violation], throw: bool) -> Solution:
+def report(solution: Solution, violations: list[Violation], throw: bool, mesh: Any) -> Solution:
     """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
     status, violations = without_gradient((solution.status, violations))
     troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
@@ -24,11 +27,14 @@ def report(solution: Solution, violations: list[Violation], throw: bool) -> Solu
         return solution
     if not throw:
         return solution
+    mesh = mesh or jax.typeof(status.time).sharding.mesh
 
     def on_host() -> Array:
-        return jax.pure_callback(_tell, jax.ShapeDtypeStruct((), bool), *_worst(status, violations))
+        worst = _worst(status, violations)
+        on_every_device(_tell, mesh, *worst)
+        return worst[0].ok
 
-    # The callback's result enters the outputs, or XLA would drop it as unused.
+    # The outputs wait for the callback, and so does whatever follows from them.
     one = lax.cond(troubled, on_host, lambda: jnp.ones((), bool))
     return jax.tree.map(lambda leaf: leaf * one.astype(leaf.dtype), solution)
 
@@ -48,11 +54,10 @@ def _(size: int, batched: list, status: Status, violations: list[Violation]) -> 
     return _worst(*chosen), jax.tree.map(lambda _: False, chosen)
 
 
-def _tell(status: Status, violations: list[Violation], throw: bool = True) -> np.bool_:
+def _tell(status: Status, violations: list[Violation], throw: bool = True) -> None:
     status, violations = jax.tree.map(np.asarray, (status, violations))
     if throw and not status.ok:
         raise_for(violations)
         raise SolveError(str(status))
     if warns(status):
         warn_of_inaccuracy(warning_of(status))
-    return np.True_

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,7 @@ from .._problem.problem import Extent
 from .._results.gauges import Gauges
 from .._solver.solve import solve
 from .._support.checks import Condition, as_count, as_flag, check_instance, enforce
+from .._support.compiling import jit_by_model
 from .evaluation import Compiled, Point, announce, with_jacobian
 from .feasible import Feasible, distributions, read_feasible
 from .measurements import Measurements
@@ -163,7 +163,7 @@ def _read_measurements(given: Any, model: Model, inputs: Inputs) -> list[Measure
     return sets
 
 
-@eqx.filter_jit
+@jit_by_model
 def _domain(model: Model, inputs: Inputs) -> tuple[Extent, ...]:
     median = inputs.nodes(inputs.germs_at(jnp.zeros((1, len(inputs.germs)))), jnp.ones(1))
     return build(inputs.bind(model), median.first()).extents

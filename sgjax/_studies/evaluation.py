@@ -120,7 +120,7 @@ def _working(vector: Vector) -> np.ndarray:
 @contextmanager
 def _unwrapped_errors() -> Iterator[None]:
     """Under `jit` a solve raises in a callback, whose error JAX logs and wraps in its own."""
-    logger, silence = logging.getLogger("jax._src.callback"), logging.Filter("nothing")
+    logger, silence = logging.getLogger("jax._src.debugging"), logging.Filter("nothing")
     logger.addFilter(silence)
     try:
         yield

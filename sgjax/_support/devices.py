@@ -129,3 +129,22 @@ def read_devices(devices: Devices) -> Placement:
     if len(set(chosen)) < len(chosen) or len({each.platform for each in chosen}) > 1:
         raise ValueError(f"devices must be distinct and of one platform, but are {chosen}.")
     return Placement(chosen[0].platform == "cpu", Mesh(chosen, (_AXIS,)))
+
+
+def on_every_device(callback: Callable[..., None], mesh: Any, *arguments: Any) -> None:
+    """Call the host from compiled code, where the call may raise.
+
+    If one device alone raised, the others would wait for it at their next meeting, until XLA aborts
+    the process. So they meet first, which also orders this among all other meetings, and all call.
+    """
+    if mesh.empty or mesh.manual_axes:
+        return jax.debug.callback(callback, *arguments)
+
+    def meet_and_call(*own: Any) -> None:
+        met = lax.psum(lax.optimization_barrier(jnp.ones(())), mesh.axis_names)
+        jax.debug.callback(lambda _, *given: callback(*given), met, *own)
+
+    whole = PartitionSpec()
+    jax.shard_map(meet_and_call, mesh=mesh, in_specs=whole, out_specs=None, check_vma=False)(
+        *arguments
+    )

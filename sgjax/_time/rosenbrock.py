@@ -24,12 +24,12 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from .._support.fields import Fields, Values
-from .._support.numerics import divide
+from .._support.numerics import divide, precision
 
 Rate: TypeAlias = Callable[[Fields, Array], Fields]
 
 # Of a value, but of no less than this share of its field's greatest.
-_TOLERANCE, _LEAST_SCALE = 1e-5, 1e-3
+_TOLERANCE, _LEAST_SCALE = 1e-6, 1e-3
 _MOST_SUBSTEPS, _LEAST_SHARE, _CHECKPOINTS = 50_000, 2.0**-60, 8
 
 
@@ -48,6 +48,7 @@ def integrate_stiff(
     A jump of the rate is not resolved more finely than an `instant`, since a state may chatter
     about one for ever, as under dry friction.
     """
+    tolerance = max(_TOLERANCE, 64 * float(precision().eps))
     floors = lax.stop_gradient(state.map(lambda each: _LEAST_SCALE * abs(each).max()))
 
     def substep(now: _Progress) -> _Progress:
@@ -56,7 +57,7 @@ def integrate_stiff(
         # A trial may overflow, and so stays out of the derivatives.
         seen, h = lax.stop_gradient((start, share * dt))
         change, error, regular = lax.stop_gradient(seen.step(rate, h))
-        scale = _TOLERANCE * (seen.state.map(abs) + (seen.state + change).map(abs) + floors)
+        scale = tolerance * (seen.state.map(abs) + (seen.state + change).map(abs) + floors)
         excess = _greatest(error.map(abs).map(partial(divide, otherwise=0), scale))
         still = _greatest(seen.slope.map(abs)) == 0
         # An L-stable step would damp an explosion that it does not resolve.

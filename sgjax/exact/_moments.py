@@ -13,6 +13,7 @@ from .._inputs.named import Inputs, read_inputs
 from .._inputs.violations import Violation, all_hold, raise_for, violations_at_nodes
 from .._problem.model import Model, build, explain_tracing_errors, shared_domain
 from .._support.checks import as_count, check_known, enforce, read_cells, read_times
+from .._support.compiling import jit_by_model
 from .._support.numerics import root
 from ._riemann import read_tube
 
@@ -78,7 +79,7 @@ def riemann_moments(
     return moments
 
 
-@eqx.filter_jit
+@jit_by_model
 def _integrate(
     model: Model, inputs: Inputs, times: Float[Array, "*time"], cells: int, points: int
 ) -> tuple[Moments, list[Violation], Bool[Array, ""]]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 
 import sgjax as sg
-from sgjax._chaos.indices import count_grid_points, count_modes, graded_indices
+from sgjax._chaos.indices import count_modes, count_sparse_nodes, graded_indices
 from sgjax._chaos.matrices import invert_each
 from sgjax._inputs.named import Inputs
 
@@ -35,7 +35,12 @@ def test_modes_are_counted_and_distinct(degrees, total):
     allowed = [list(i) for i in np.ndindex(*(d + 1 for d in degrees)) if sum(i) <= total]
     assert sorted(indices) == allowed
     assert count_modes(degrees, total) == len(allowed)
-    assert count_grid_points(degrees, total) == sum(math.prod(k + 1 for k in i) for i in allowed)
+    # Smolyak's factor of a grid is the alternating sum over its higher neighbours in the set.
+    steps = list(np.ndindex(*[2] * len(degrees)))
+    kept = [
+        i for i in allowed if sum((-1) ** sum(s) for s in steps if list(np.add(i, s)) in allowed)
+    ]
+    assert count_sparse_nodes(degrees, total) == sum(math.prod(k + 1 for k in i) for i in kept)
 
 
 @pytest.mark.parametrize("degree", [3, {"a": 2, "b": 3, "c": 4}], ids=["total", "by input"])

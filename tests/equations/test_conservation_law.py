@@ -325,3 +325,37 @@ def test_a_mistake_is_told_what_would_fit_before_anything_compiles(words):
 def test_an_initial_state_outside_the_margins_is_refused():
     with pytest.raises(ValueError, match=r"margins must be zero or more, but is -1"):
         attempt(kind=Water, fields=("h", "q"), initial={"h": -1, "q": 0})
+
+
+def corey(s, ratio):
+    """It is NaN beyond [0, 1]."""
+    return s**2.5 / (s**2.5 + ratio * (1 - s) ** 2.5)
+
+
+def test_a_flux_is_not_read_where_round_off_leaves_its_range():
+    def model(ratio):
+        law = sg.ConservationLaw(lambda u, x: corey((u - 0.2) / 0.6, ratio))
+        return sg.Problem(law, (0, 1), 0.2, (sg.Inflow(0.8), sg.Outflow()))
+
+    solution = sg.solve(
+        model, {"ratio": sg.Uniform(0.25, 0.75)}, 0.25, cells=50, method=sg.Collocation(5)
+    )
+    np.testing.assert_allclose(solution.mean("u").mean(), 0.45, rtol=1e-9)
+
+
+@both_schemes
+def test_a_flux_is_not_read_where_a_polynomial_overshoots(scheme):
+    def model(ratio, place):
+        law = sg.ConservationLaw(lambda u, x: corey(u, ratio))
+        return sg.Problem(law, (0, 1), sg.Piecewise([place], [1, 0]))
+
+    inputs = {"ratio": sg.Uniform(0.25, 0.75), "place": sg.Uniform(0.08, 0.12)}
+    method = sg.Galerkin(2, basis="tensor")
+    solution = sg.solve(model, inputs, 0.4, cells=100, method=method, scheme=scheme)
+    np.testing.assert_allclose(solution.mean("u").mean(), 0.5, rtol=1e-6)
+
+
+@pytest.mark.thorough
+def test_a_solution_that_truly_leaves_its_fluxs_range_fails():
+    with pytest.raises(sg.SolveError, match=r"at t = 0\.0[12]"):
+        attempt(lambda u, x: u**1.5, initial=0.01, source=lambda u, x, t: -1.0)

@@ -54,14 +54,16 @@ def test_a_stored_run_gives_its_answers_and_goes_on(path):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_migrated_file_is_the_same_solution_as_a_new_one(name):
+def test_a_migrated_file_has_the_parts_of_a_new_one(name):
     with stored_runs.precision_of(name):
         first, *others = (sg.load(path) for path in FILES if path.stem == name)
-    assert len(others) in (FORMAT - 1, 0)
+    assert len(others) == FORMAT - 1
     for other in others:
-        assert jax.tree.structure(other) == jax.tree.structure(first)
-        for old, new in zip(jax.tree.leaves(first), jax.tree.leaves(other), strict=True):
-            assert (old.shape, old.dtype) == (new.shape, new.dtype)
+        old, new = (
+            {k: (a.shape, a.dtype) for k, a in jax.tree.leaves_with_path(s)} for s in (first, other)
+        )
+        assert old.items() <= new.items()
+        assert all(path[-1].name == "dropped" for path in new.keys() - old.keys())
 
 
 @pytest.mark.parametrize("name", [n if n in QUICK else thorough(n) for n in RUNS])

@@ -2,6 +2,7 @@ import errno
 import os
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import h5py
@@ -58,6 +59,7 @@ def total(**values):
         ),
         ({"a": sg.RandomField(0, 1, 0.5, (0, 1), 2), "b": sg.Gamma(2, 1)}, sg.SparseCollocation(1)),
         ({"a": scipy.stats.t(5), "b": sg.Empirical([1, 2, 5])}, sg.MonteCarlo(300, 0)),
+        ({"a": scipy.stats.binom(3, 0.4), "b": sg.Uniform(0, 1)}, sg.Galerkin(2)),
         ({"a": sg.Beta(2, 3), "b": sg.LogNormal(0, 1)}, sg.Galerkin(1, elements={"a": 2})),
     ],
 )
@@ -146,3 +148,57 @@ def test_a_bad_file_is_named_with_the_cause(spoil, words, tmp_path):
     spoil(path)
     with pytest.raises(ValueError, match=rf"run\.nc .*{words}"):
         sg.load(path)
+
+
+@pytest.mark.parametrize("name", ["u_mean", "gauge_u_std", "x", "time", "weight"])
+def test_an_edit_of_any_variable_is_seen(name, solution, tmp_path):
+    solution.save(path := tmp_path / "run.nc")
+    edited(path, lambda file: file[name].write_direct(file[name][...] + 1))
+    with pytest.raises(ValueError, match=f"variable {name} has changed"):
+        sg.load(path)
+
+
+def with_record(change):
+    def rewrite(file):
+        record = change(file.attrs["record"])
+        file.attrs["record"], file.attrs["record_crc32"] = record, zlib.crc32(record.encode())
+
+    return rewrite
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (
+            lambda f: f.create_dataset("big", (10**12,), "f8", chunks=(1000,)),
+            "limit of 1,100 times",
+        ),
+        (lambda f: f.update(other=h5py.ExternalLink("other.nc", "/u")), "data elsewhere"),
+        (with_record(lambda _: '{"dict": {}}'), "lacks"),
+        (with_record(lambda _: "[1, 2]"), "damaged"),
+        (with_record(lambda _: "[" * 10**5 + "]" * 10**5), "recursion"),
+        (with_record(lambda old: old.replace('"float64"', '"U100000000"')), "has the type"),
+        (with_record(lambda old: old.replace('"degrees": [1', '"degrees": [99999')), "do not fit"),
+    ],
+)
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_file_is_not_trusted(change, words, saved_again, solution, tmp_path):
+    (path := tmp_path / "run.nc").write_bytes(FORMAT_1.read_bytes())
+    if saved_again:
+        solution.save(path)
+    edited(path, change)
+    with pytest.raises(ValueError, match=rf"run\.nc .*{words}"):
+        sg.load(path)
+
+
+def test_any_name_comes_back_as_it_was(tmp_path):
+    vector = sg.MultivariateNormal([0, 1], np.eye(2))
+    inputs = {
+        "k/m": vector,
+        "k m_component": sg.Uniform(0, 1),
+        "dtype": 2.0,
+        "$\u03b1\t": sg.Normal(0, 1),
+    }
+    saved = surrogate(total, inputs, sg.Collocation(2))
+    saved.save(tmp_path / "run.nc")
+    assert jax.tree.structure(sg.load(tmp_path / "run.nc")) == jax.tree.structure(saved)

@@ -86,6 +86,7 @@ def test_a_discharge_enters_through_any_side_of_a_basin():
         (sg.Euler(), {"density": 1}, "The inflow's state lacks velocity"),
         (sg.Euler(), gas(1, 0, -1), "inflow's pressure must be finite and positive"),
         (sg.Euler(), lambda t, x: 1, r"Inflow must be a function f\(t\)"),
+        (sg.Burgers(), lambda t: np.interp(t, [0, 1], [0, 1]), "value of t.*Series or jnp.interp"),
         (sg.HamiltonJacobi(lambda p, x: p), 1, "no Wall or Inflow"),
     ],
 )
@@ -96,3 +97,19 @@ def test_a_mistake_is_explained(equation, state, words):
 
     with pytest.raises((TypeError, ValueError), match=words):
         sg.solve(model, {}, 0.1, cells=4)
+
+
+@pytest.mark.parametrize(("axis", "meant"), [(0, "discharge_x"), (1, "discharge_y")])
+def test_a_bare_discharge_on_a_plane_is_told_its_component(axis, meant):
+    ends = [(sg.Wall(), sg.Wall())] * 2
+    ends[axis] = sg.Inflow({"discharge": 1}), sg.Wall()
+    problem = sg.Problem(sg.ShallowWater(), ((0, 1), (0, 1)), {"depth": 1}, ends)
+    with pytest.raises(ValueError, match=f"Did you mean '{meant}'"):
+        sg.solve(lambda: problem, {}, 0.1, cells=4)
+
+
+def test_a_message_places_a_cell_at_a_northing():
+    initial = lambda x: jnp.where(x > 6_354_640, jnp.nan, 0)  # noqa: E731
+    problem = sg.Problem(sg.Burgers(), (6_354_636, 6_354_644), initial)
+    with pytest.raises(ValueError, match=r"at x = 6354640\.[28]"):
+        sg.solve(lambda: problem, {}, 0.1, cells=8)

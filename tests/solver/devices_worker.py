@@ -55,6 +55,35 @@ def compare(name, with_gradient):
     print(name, "agrees")
 
 
+def fail():
+    """A fixed dt that is unstable for a high wave."""
+    import pytest
+
+    import sgjax as sg
+
+    def model(height, z):
+        return sg.Problem(sg.Burgers(), (0, 1), sg.Piecewise([0.4], [height + z, 0.1]))
+
+    inputs = {"height": 3.0, "z": sg.Uniform(0, 0.1)}
+    options = {"cells": 12, "method": sg.Collocation(4), "scheme": sg.MusclHancock(dt=0.02)}
+    options["devices"] = jax.devices()
+
+    def mass(height):
+        return sg.solve(model, inputs | {"height": height}, 0.1, **options).mean("u").sum()
+
+    for function in (jax.jit(lambda h: mass(h) + mass(h / 30)), jax.jit(jax.grad(mass))):
+        with pytest.raises(Exception, match="SolveError: The fixed dt is unstable"):
+            jax.block_until_ready(function(30.0))
+        assert np.isfinite(function(1.0))
+    # Both are drawn to heights at which the run fails, and must shorten their steps.
+    best = sg.optimize(lambda height: -mass(height), 3.0, steps=3, progress=False)
+    measured = sg.Measurements("u", [9.0], x=0.2, t=0.1)
+    fit = sg.calibrate(model, inputs, measured, fit="height", steps=8, progress=False, **options)
+    assert 3.5 < best.params < 4.17
+    assert 3.5 < fit.estimates["height"] < 4.17
+    print("failures", "agrees")
+
+
 if __name__ == "__main__":
     role, *names = sys.argv[1:]
     if role == "alone":
@@ -65,4 +94,6 @@ if __name__ == "__main__":
             address, 2, int(role), coordinator_bind_address=address, initialization_timeout=60
         )
     for name in names:
-        compare(name.removesuffix("+gradient"), name.endswith("+gradient"))
+        fail() if name == "failures" else compare(
+            name.removesuffix("+gradient"), name.endswith("+gradient")
+        )

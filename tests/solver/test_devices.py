@@ -18,6 +18,7 @@ WORKER = Path(__file__).with_name("devices_worker.py")
     "names",
     [
         "nodes+gradient batches+gradient line elements plane",
+        "failures",
         thorough("line+gradient elements+gradient plane+gradient gas+gradient gas-plane"),
     ],
 )
@@ -46,6 +47,11 @@ def on_two_hosts(script, arguments):
 
 def test_two_hosts_give_what_one_does():
     assert on_two_hosts(WORKER, "{} nodes+gradient batches").count("agrees") == 4
+
+
+@pytest.mark.thorough
+def test_a_failure_on_two_hosts_is_an_exception_on_each():
+    assert on_two_hosts(WORKER, "{} failures").count("agrees") == 2
 
 
 @pytest.mark.thorough

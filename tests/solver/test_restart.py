@@ -66,7 +66,7 @@ def test_a_run_that_ran_out_of_steps_loses_and_repeats_nothing():
     same(parts[-1].gauges, whole.gauges)
     assert parts[-1].status.limited == whole.status.limited > 0
 
-    # The inflow limits the step by the next output time, which the first half knows too.
+    # The steps that follow the inflow depend on no later output time.
     early = options | {"gauges": sg.Gauges([0.1, 0.4], np.linspace(0, 0.1, 13))}
     first = sg.solve(flood, INPUTS, [0.1, 0.3, 0.30001], **early)
     np.testing.assert_allclose(first.mean("depth")[:2], whole.mean("depth")[:2], atol=1e-13)

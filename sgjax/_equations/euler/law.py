@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from ..._support.checks import Number
 from ..._support.fields import Fields, Values
-from ..._support.numerics import larger, root, smaller
+from ..._support.numerics import divide, flush_tiny, larger, root, smaller
 from ..laws import AbstractLaw, AbstractWaves, Speeds
 from ..states import dot, vector_of
 from .admissible import PositiveGas
@@ -109,3 +109,8 @@ class GasWaves(AbstractWaves):
             enthalpy * (velocity + swept) + swept * density * contact * (front - velocity),
             *(mass * v for v in across),
         )
+
+    def pressure(self, state: Fields) -> Values:
+        # A Galerkin polynomial may have no mass at a node.
+        momentum = vector_of(state)
+        return state[2] - divide(dot(momentum, momentum), 2 * flush_tiny(state[0]), otherwise=0)

@@ -115,3 +115,6 @@ class ShallowWaves(AbstractWaves):
         across = zip(list(left)[3:], list(right)[3:], strict=True)
         carried = (mass * jnp.where(mass >= 0, *pair) for pair in across)
         return Fields(mass, momentum, jnp.zeros_like(mass), *carried)
+
+    def pressure(self, state: Fields) -> Values:
+        return state[0] ** 2

@@ -13,7 +13,9 @@ from ..._support.fields import Fields
 from ..._time.step import Limited, Step, Stepped
 from ..base import read_step
 from ..sweeps.lines import LineProblem, LineSystem
+from ..system import System
 from .base import AbstractFiniteVolume, clipped, face_states, update_for
+from .carbuncle import damped, shocks_across
 
 
 @final
@@ -44,14 +46,19 @@ class MusclHancock(AbstractFiniteVolume):
     def takes_both_orders(self) -> bool:
         return self.symmetric
 
+    def seen_across(self, system: System, state: Fields) -> list[Any]:
+        return shocks_across(system, state)
+
     def advance_line(
         self, system: LineSystem, prepared: Any, current: Limited, step: Step
     ) -> Stepped:
-        flux, source = system.at_nodes(partial(_fluxes, step), current.work)
+        flux, source = system.at_nodes(partial(_fluxes, step), current.work, system.beside)
         return update_for(system.equation).apply(system, current, step, flux, source, 1 / 2)
 
 
-def _fluxes(step: Step, own: LineProblem, padded: Fields) -> tuple[Fields, Fields | None]:
+def _fluxes(
+    step: Step, own: LineProblem, padded: Fields, shock: Array | None
+) -> tuple[Fields, Any]:
     """At one node and half a step ahead, the flux at each face and the source in each cell."""
     law, row = own.law_in_cells(ghosts=1), stencil(padded, 5)
     (below, cells, above), theta = row[1:-1], law.waves.limiter_theta(trim(padded, 1), 2)
@@ -65,7 +72,8 @@ def _fluxes(step: Step, own: LineProblem, padded: Fields) -> tuple[Fields, Field
     high = clipped(law, middle + slope / 2, cells, above)
 
     left, right, source = face_states(own, low, high, step.time + step.dt / 2)
-    return own.law_at_faces().waves.riemann_flux(left, right), source
+    flux = own.law_at_faces().waves.riemann_flux(left, right)
+    return flux if shock is None else damped(own, flux, left, right, shock), source
 
 
 def _slopes(row: list[Fields], contacts: tuple[int, ...], theta: Array | float) -> Fields:

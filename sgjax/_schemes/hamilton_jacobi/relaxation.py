@@ -4,6 +4,7 @@ Relaxing H to a second unknown w gives a linear system with the speeds -a and a,
 system is hyperbolic whatever H is. In the relaxed limit w is the projection of H at every stage.
 """
 
+from dataclasses import replace
 from typing import Any, final
 
 import equinox as eqx
@@ -93,6 +94,8 @@ class Relaxation(AbstractScheme):
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
         local = self.alpha is None and speeds_vary_in_space(system)
         rate = _split_rate if len(system.grid.lines) == 1 and not local else _vertex_rate
+        # Beside still ground u has plateaus, which sink if each coefficient is limited by itself.
+        system = replace(system, nonconvex=jnp.array(True)) if local else system
 
         def euler_step(u: Stored) -> tuple[Stored, None]:
             return u + step.dt * rate(system, self.order, current.work, u), None

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from ..._chaos.spaces import AbstractSpace
 from ..._equations.base import AbstractConservation, AbstractEquation
@@ -79,6 +79,8 @@ class LineSystem(NamedTuple):
     system: System
     axis: int = 0
     across: tuple[Number, ...] = ()
+    # This line's part of the scheme's `seen_across`.
+    beside: Float[Array, "node cell"] | None = None
 
     @property
     def space(self) -> AbstractSpace:

@@ -46,6 +46,10 @@ class AbstractSweeping(AbstractScheme):
         """If not, the order of the sweeps alternates from step to step."""
         return True
 
+    def seen_across(self, system: System, state: Fields) -> list[Any]:
+        """For the lines along each axis, any field that they need of the lines beside them."""
+        return [None] * len(system.grid.lines)
+
     def limit_and_bound(self, system: System, prepared: Any, state: Fields, time: Array) -> Limited:
         if len(system.grid.lines) == 1:
             return self.limit_line(LineSystem(system), prepared, state, time)
@@ -68,6 +72,7 @@ class AbstractSweeping(AbstractScheme):
         if len(system.grid.lines) == 1:
             return self.advance_line(LineSystem(system), prepared, current, step)
         rotate, shape = _rotation(system), system.grid.shape
+        beside = self.seen_across(system, current.work)
 
         def on_line(line: LineSystem, own: Fields) -> tuple[Fields, Array]:
             found = self.limit_line(line, prepared, own, step.time)
@@ -77,15 +82,17 @@ class AbstractSweeping(AbstractScheme):
 
         # Each sweep is traced once.
         @partial(jax.jit, static_argnums=0)
-        def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
+        def sweep(axis: int, state: Fields, beside: Any) -> tuple[Fields, Array]:
             none = jnp.zeros((2, *shape[:axis], 1, *shape[axis + 1 :]), int)
-            state, counts = _along(system, axis, on_line, (rotate(state, axis), none))
+            state, counts = _along(
+                system, axis, on_line, (rotate(state, axis), none), beside=beside
+            )
             return rotate(state, axis), counts.reshape(2, -1).sum(axis=1)
 
         def in_order(axes: range) -> tuple[Fields, Array]:
             state, total = current.work, jnp.zeros(2, int)
             for axis in axes:
-                state, counts = sweep(axis, state)
+                state, counts = sweep(axis, state, beside[axis])
                 total += counts
             return state, total
 
@@ -119,7 +126,12 @@ def _rotation(system: System) -> Callable[[Fields, int], Fields]:
 
 
 def _along(
-    system: System, axis: int, work: Callable[..., Result], into: Any, state: Any = None
+    system: System,
+    axis: int,
+    work: Callable[..., Result],
+    into: Any,
+    state: Any = None,
+    beside: Any = None,
 ) -> Result:
     """Write `work` on each line along an axis over `into`, a cacheful of lines at a time.
 
@@ -133,10 +145,10 @@ def _along(
 
     # Reverse mode keeps a batch's input alone.
     @partial(jax.checkpoint, prevent_cse=False)
-    def on_lines(first: Array, own: Fields) -> Result:
-        def mapped(places: list[Array], across: tuple[Array, ...], own: Fields) -> Result:
+    def on_lines(first: Array, own: Any) -> Result:
+        def mapped(places: list[Array], across: tuple[Array, ...], own: Any) -> Result:
             if not places:
-                return work(LineSystem(system, axis, across), own)
+                return work(LineSystem(system, axis, across, own[1]), own[0])
             return jax.vmap(lambda x, row: mapped(places[1:], (*across, x), row))(places[0], own)
 
         batched, *whole = (grid.lines[k].centres for k in others)
@@ -157,7 +169,7 @@ def _along(
             lines = jnp.moveaxis(lines, front, positions)
             return lax.dynamic_update_slice_in_dim(array, lines, first, positions[0])
 
-        lines = on_lines(first, (whole[0] if state is None else state).map(read))
+        lines = on_lines(first, jax.tree.map(read, (whole[0] if state is None else state, beside)))
         return jax.tree.map(write, whole, lines), None
 
     if size == count:

@@ -221,3 +221,36 @@ def test_an_ill_formed_problem_is_explained(hamiltonian, domain, boundary, words
 def test_a_bad_option_is_explained(options, words):
     with pytest.raises(ValueError, match=words):
         sg.cases.get("hj-front").solve(**options())
+
+
+def firebreak(speed, within):
+    def hamiltonian(p, q, x, y):
+        return speed * jnp.where((x > 50) & (x < 56), within, 1) * jnp.hypot(p, q)
+
+    def initial(x, y):
+        return jnp.hypot(x - 30, y - 50) - 10
+
+    return sg.Problem(sg.HamiltonJacobi(hamiltonian), ((0, 100), (0, 100)), initial)
+
+
+@pytest.mark.usefixtures("optimised")
+@pytest.mark.parametrize("method", [sg.Galerkin(2), thorough(sg.Collocation(2))])
+def test_a_front_does_not_cross_still_ground(method):
+    inputs = {"speed": sg.Uniform(0.9, 1.1), "within": 0.0}
+    solution = sg.solve(firebreak, inputs, 300, cells=(100, 50), method=method)
+    burnt = solution.probability("u", below=0.0, samples=64)
+    assert (burnt[:51] == 1).all()
+    assert not burnt[51:].any()
+
+
+def test_a_front_takes_its_time_through_slow_ground():
+    def model():
+        def hamiltonian(p, x):
+            return jnp.where((x > 50.1) & (x < 56.1), 0.05, 1) * abs(p)
+
+        return sg.Problem(sg.HamiltonJacobi(hamiltonian), (0, 100), lambda x: abs(x - 30) - 10)
+
+    times = np.arange(100.0, 170)
+    solution = sg.solve(model, {}, times, cells=200)
+    arrival = np.interp(0, -solution.mean("u")[:, 140], times)
+    np.testing.assert_allclose(arrival, 24 + 6 / 0.05, rtol=0.02)

@@ -230,3 +230,35 @@ def test_the_sweeps_have_room_for_a_third_axis(monkeypatch):
     plane = solved((5, 6), lambda x, y: jnp.sin(6 * x) * jnp.cos(5 * y)).mean("u")
     box = solved((5, 4, 6), lambda x, y, z: jnp.sin(6 * x) * jnp.cos(5 * z)).mean("u")
     np.testing.assert_allclose(box, np.stack([plane] * 4, axis=1), atol=1e-14)
+
+
+def ripple(y):
+    return jnp.where((y > 10) & (y < 11), 0.001, 0)
+
+
+def duct(mach):
+    density, pressure = 1.4 * 6 * mach**2 / (mach**2 + 5), (7 * mach**2 - 1) / 6
+    behind = {"density": density, "velocity_x": mach * (1 - 1.4 / density), "pressure": pressure}
+    ahead = {"density": lambda x, y: 1.4 + ripple(y), "velocity_x": 0, "pressure": 1}
+    behind, ahead = (each | {"velocity_y": 0} for each in (behind, ahead))
+    ends = (sg.Inflow(behind), sg.Outflow()), (sg.Wall(), sg.Wall())
+    return sg.Problem(sg.Euler(), ((0, 400), (0, 20)), sg.Piecewise([5], [behind, ahead]), ends)
+
+
+@pytest.mark.usefixtures("optimised")
+def test_a_strong_plane_shock_stays_plane():
+    for mach in (6, 2.5, 20):
+        density = sg.solve(duct, {"mach": mach}, 360 / mach, cells=(400, 20)).mean("density")
+        assert np.ptp(density, axis=1).max() < 0.01
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("optimised")
+def test_a_strong_plane_bore_along_y_stays_plane():
+    def model():
+        behind = {"depth": 12, "velocity_y": 78**0.5 * 11 / 12}
+        water = sg.Region(lambda x, y: y - 5, behind, {"depth": lambda x, y: 1 + ripple(x)})
+        ends = (sg.Wall(), sg.Wall()), (sg.Inflow(behind), sg.Outflow())
+        return sg.Problem(sg.ShallowWater(1), ((0, 20), (0, 400)), water, ends)
+
+    assert np.ptp(sg.solve(model, {}, 40, cells=(20, 400)).mean("depth"), axis=0).max() < 0.01

@@ -1,0 +1,47 @@
+"""What keeps a strong plane shock plane, after Quirk's "A contribution to the great Riemann solver
+debate".
+
+A Riemann solver that leaves contacts and shears sharp lets a ripple grow along a shock's front. So
+the faces that a shock crosses at right angles take HLL's flux, which damps it. No other face does.
+"""
+
+from functools import reduce
+
+from jaxtyping import Array, Float
+
+from ..._equations.laws import central_upwind_flux
+from ..._mesh.grid import cut, neighbours, pad
+from ..._support.fields import Fields
+from ..._support.numerics import divide, flush_tiny, larger, smaller
+from ..sweeps.lines import LineProblem
+from ..system import System
+
+# A shock counts from the first of these jumps in pressure, as a share of the sum, and wholly from
+# the second.
+_WEAK, _STRONG = 0.15, 0.35
+# The jump is taken between the cells so far to each side, since a shock moves during a step.
+_REACH = 2
+
+
+def shocks_across(system: System, state: Fields) -> list[Float[Array, "node *grid"] | None]:
+    """For the lines along each axis, how far each cell is in a shock that faces another axis."""
+    problem, axes = system.any_problem(), system.grid.axes
+    pressure = problem.law.waves.pressure(state.map(system.space.evaluate))
+    if pressure is None:
+        return [None] * len(axes)
+
+    def facing(axis: int) -> Array:
+        padded = pad(abs(pressure), problem.ends[axis], _REACH, axis=axis)
+        low, high = cut(padded, 0, -2 * _REACH, axis), cut(padded, 2 * _REACH, None, axis)
+        jump = divide(larger(high - low, low - high), flush_tiny(high + low), otherwise=0)
+        return smaller(larger((jump - _WEAK) * (1 / (_STRONG - _WEAK)), 0), 1)
+
+    shocks = {axis: facing(axis) for axis in axes}
+    return [reduce(larger, (shocks[k] for k in axes if k != axis)) for axis in axes]
+
+
+def damped(own: LineProblem, flux: Fields, left: Fields, right: Fields, shock: Array) -> Fields:
+    weight = larger(*neighbours(pad(shock, own.ends, 1)))
+    return flux + weight * (
+        central_upwind_flux(*own.law_at_faces().waves.sides(left, right)) - flux
+    )

@@ -1,0 +1,84 @@
+"""`jit` for functions of a user's model, whose compiled code does not outlive its use.
+
+JAX keeps what it compiles for as long as the compiled function lives, which for ours is for ever.
+A script that makes a new model in each turn of a loop would run out of memory maps.
+"""
+
+import dataclasses
+import functools
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, TypeVar, cast, final
+
+import equinox as eqx
+import jax
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MOST_KEPT = 32
+
+
+def jit_by_model(function: Function, run: bool = True) -> Function:
+    """Trace the arrays among the arguments, and hold the rest fixed.
+
+    The code goes when a function among the arguments does, or once it is the least recently used.
+    Without `run` it only traces, and gives shapes.
+    """
+    kept: OrderedDict[Any, Any] = OrderedDict()
+    lock = threading.Lock()
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        arrays, fixed = _split(arguments)
+        key = fixed, tuple((each.shape, each.dtype) for each in arrays if each is not None)
+        with lock:
+            compiled = kept[key] = kept.pop(key, None) or _compiled(function, fixed)
+            for old in [k for k in kept if k[0].is_dead()] + list(kept)[:-_MOST_KEPT]:
+                kept.pop(old, None)
+        results, rest = compiled(arrays) if run else compiled.eval_shape(arrays)
+        return rest.joined(results)
+
+    return cast(Function, call)
+
+
+@final
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Fixed:
+    """A pytree without its arrays. It holds its functions only weakly."""
+
+    structure: Any
+    # With their types, since 1 == 1.0 == True.
+    leaves: tuple[tuple[type, Any], ...]
+
+    def is_dead(self) -> bool:
+        return any(isinstance(leaf, weakref.ref) and leaf() is None for _, leaf in self.leaves)
+
+    def joined(self, arrays: list[Any]) -> Any:
+        own = (leaf() if isinstance(leaf, weakref.ref) else leaf for _, leaf in self.leaves)
+        pairs = zip(arrays, own, strict=True)
+        return self.structure.unflatten([leaf if each is None else each for each, leaf in pairs])
+
+
+def _split(tree: Any) -> tuple[list[Any], _Fixed]:
+    def held(leaf: Any) -> tuple[type, Any]:
+        weak = isinstance(leaf, FunctionType | functools.partial)
+        return type(leaf), weakref.ref(leaf) if weak else leaf
+
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [leaf if eqx.is_array(leaf) else None for leaf in leaves]
+    return arrays, _Fixed(structure, tuple(held(None if eqx.is_array(x) else x) for x in leaves))
+
+
+def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Callable[[Any], Any]:
+    def traced(arrays: list[Any]) -> tuple[list[Any], _Fixed]:
+        # On a GPU, a product in a user's flux would otherwise keep only three digits.
+        chosen = jax.config.jax_default_matmul_precision  # pyright: ignore[reportAttributeAccessIssue]
+        with jax.default_matmul_precision(chosen or "highest"):
+            return _split(function(*fixed.joined(arrays)))
+
+    traced.__name__ = function.__name__
+    return jax.jit(traced)

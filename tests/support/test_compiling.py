@@ -1,0 +1,44 @@
+import gc
+import weakref
+from pathlib import Path
+
+import jax.numpy as jnp
+import pytest
+
+import sgjax as sg
+from sgjax._support import compiling
+from tests.helpers import compilations
+
+MAPS = Path("/proc/self/maps")
+
+
+def test_code_is_kept_for_the_most_recent_functions_and_holds_none_alive(monkeypatch):
+    monkeypatch.setattr(compiling, "_MOST_KEPT", 2)
+    apply, x = compiling.jit_by_model(lambda function, x: (function, function(x))), jnp.ones(2)
+    functions = [lambda x, k=k: x + k for k in range(3)]
+    with compilations() as seen:
+        assert [apply(functions[k], x)[1].tolist()[0] for k in (0, 1, 0, 2, 0, 1)] == [
+            1,
+            2,
+            1,
+            3,
+            1,
+            2,
+        ]
+    assert len(seen) == 4
+    last = weakref.ref(functions[1])
+    del functions
+    gc.collect()
+    assert last() is None
+
+
+@pytest.mark.skipif(not MAPS.exists(), reason="counts Linux's memory maps")
+def test_a_new_model_in_each_turn_of_a_loop_leaves_nothing_behind():
+    def maps_after(speed):
+        sg.solve(lambda: sg.Problem(sg.Convection(speed), (0, 1), 1.0), {}, 0.1, cells=4).mean("u")
+        gc.collect()
+        return len(MAPS.read_text().splitlines())
+
+    before = len(MAPS.read_text().splitlines())
+    counts = [maps_after(1.0 + k) for k in range(5)]
+    assert counts[-1] - counts[1] < max(counts[0] - before, 100) / 4
