@@ -117,7 +117,7 @@ def _check_node(
         given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
         state, conditions = state.map(jnp.append, given), conditions + demands
     conditions = problem.conditions() + conditions + requirements(problem, grid, state)
-    faults = [c.at_first_fault() for c in conditions]
+    faults = [c.at_first_fault() for c in conditions if np.size(c.holds)]
     bounds = problem.equation.bounds(state, problem.ends)
     numbers = [*state, *jax.tree.leaves(eqx.filter(problem.equation, eqx.is_inexact_array))]
     data = [x.ravel()[np.linspace(0, x.size - 1, places, dtype=int)] for x in numbers if x.size]

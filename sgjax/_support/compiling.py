@@ -73,7 +73,7 @@ def _split(tree: Any) -> tuple[list[Any], _Fixed]:
     return arrays, _Fixed(structure, tuple(held(None if eqx.is_array(x) else x) for x in leaves))
 
 
-def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Callable[[Any], Any]:
+def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Any:
     def traced(arrays: list[Any]) -> tuple[list[Any], _Fixed]:
         # On a GPU, a product in a user's flux would otherwise keep only three digits.
         chosen = jax.config.jax_default_matmul_precision  # pyright: ignore[reportAttributeAccessIssue]

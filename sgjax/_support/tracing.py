@@ -52,5 +52,5 @@ def is_differentiated(value: Array) -> Bool[Array, ""]:
 
 
 @partial(is_differentiated.defjvp, symbolic_zeros=True)
-def _(primals: tuple, tangents: tuple) -> tuple[Array, np.ndarray]:
+def _(primals: tuple, tangents: tuple) -> tuple[Array, Any]:
     return jnp.array(not isinstance(tangents[0], SymbolicZero)), np.zeros((), jax.dtypes.float0)

@@ -6,6 +6,7 @@ does not move with the parameters, or a gate's opening would seem to.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from .._support.checks import Number
-from .._support.numerics import precision
+from .._support.numerics import divide, precision
 
 # Samples lie at most the next output time over this apart, so no longer event is missed.
 SAMPLES = 4096
@@ -66,46 +67,61 @@ class _Door(NamedTuple):
     shut: Bool[Array, ""]
 
 
+class _Signal(NamedTuple):
+    start: Array
+    # How far it ranges from there, for about how long, and its round-off.
+    extent: Float[Array, ""]
+    duration: Float[Array, ""]
+    noise: Float[Array, ""]
+
+    @staticmethod
+    def of(probes: Array, distances: Float[Array, " probe"], least: Array) -> "_Signal":
+        changes = jnp.nan_to_num(abs(probes - probes[0]), posinf=0).reshape(len(probes), -1).max(1)
+        # One far probe may hit a narrow pulse by chance, so the second says how broad it is.
+        area = jnp.sort(changes * distances)[-2]
+        duration = jnp.maximum(divide(area, changes.max(), otherwise=0), least)
+        return _Signal(
+            probes[0], changes.max(), duration, 8 * precision().eps * abs(probes[0]).max()
+        )
+
+
 def _straight_until(
     signals: Callable[[Array], list[Array]], now: Array, end: Array, target: Array, widest: Array
 ) -> Array:
     """How far each signal stays near a line, by the swinging door of data compression."""
     reaches = target * jnp.asarray([0, *_PROBES, *-_PROBES], float)
-    probes = jax.vmap(signals)(jnp.append(jnp.clip(now + reaches, 0, target), end))
-    starts = [each[0] for each in probes]
-    ranges = [jnp.nan_to_num(abs(each - each[0]), posinf=0).max() for each in probes]
-    noises = [8 * precision().eps * abs(each).max() for each in starts]
+    probed = jnp.append(jnp.clip(now + reaches, 0, target), end)
+    known = [_Signal.of(each, abs(probed - now), widest) for each in jax.vmap(signals)(probed)]
     finest, order = widest / _REFINEMENT, jnp.arange(1, _AT_ONCE + 1, dtype=float)
+    wide_open = [(jnp.full_like(s.start, -jnp.inf), jnp.full_like(s.start, jnp.inf)) for s in known]
 
     def swing(door: _Door) -> _Door:
         times = jnp.minimum((jnp.floor(door.reach / door.spacing) + order) * door.spacing, end)
         straight, bounds = jnp.ones(_AT_ONCE, bool), []
-        parts = jax.vmap(signals)(times), starts, ranges, noises, door.slopes
-        for values, start, extent, noise, (least, most) in zip(*parts, strict=True):
-            change, run = values - start, jnp.expand_dims(times - now, range(1, values.ndim))
-            # The margin for the clock's own round-off matters in the shortest steps.
-            bend = _MOST_BEND * extent + noise + 2 * precision().eps * end * abs(change) / run
+        for values, signal, (least, most) in zip(
+            jax.vmap(signals)(times), known, door.slopes, strict=True
+        ):
+            change, run = values - signal.start, jnp.expand_dims(times - now, range(1, values.ndim))
+            # A step far longer than an event would magnify what it catches of the event's tail.
+            bend = _MOST_BEND * signal.extent * jnp.minimum(signal.duration / run, 1)
+            bend += signal.noise + 2 * precision().eps * end * abs(change) / run
             least = jnp.maximum(least, lax.cummax((change - bend) / run))
             most = jnp.minimum(most, lax.cummin((change + bend) / run))
             near = (least <= change / run) & (change / run <= most)
-            near &= abs(change) <= _MOST_CHANGE * extent + noise
+            near &= abs(change) <= _MOST_CHANGE * signal.extent + signal.noise
             straight &= near.reshape(_AT_ONCE, -1).all(axis=1)
-            bounds.append((least, most))
+            bounds.append((least[-1], most[-1]))
         count = jnp.argmin(jnp.append(straight, False))
-        reach, slopes = jax.tree.map(
-            lambda new, old: jnp.where(count > 0, new[count - 1], old),
-            (times, bounds),
-            (door.reach, door.slopes),
+        reach, bent = jnp.append(door.reach, times)[count], count < _AT_ONCE
+        # A step of few samples is looked at again, more closely. The shortest crosses a jump.
+        again = bent & (door.spacing > jnp.maximum(finest, (reach - now) / _AT_ONCE))
+        finer = _Door(now, jnp.maximum(door.spacing / _AT_ONCE, finest), wide_open, ~again)
+        further = _Door(
+            jnp.where(reach > now, reach, times[0]), door.spacing, bounds, bent | (reach >= end)
         )
-        bent = count < _AT_ONCE
-        located = bent & (door.spacing <= jnp.maximum(finest, (reach - now) / _AT_ONCE))
-        # The shortest step crosses a jump.
-        reach = jnp.where(located & (reach == now), times[0], reach)
-        finer = jnp.maximum(door.spacing / _AT_ONCE, finest)
-        return _Door(reach, jnp.where(bent, finer, door.spacing), slopes, located | (reach >= end))
+        return jax.tree.map(partial(jnp.where, again), finer, further)
 
-    spacing = jnp.clip(_power_of_two((end - now) / (_AT_ONCE - 1)), finest, widest)
-    wide_open = [(jnp.full_like(each, -jnp.inf), jnp.full_like(each, jnp.inf)) for each in starts]
+    spacing = jnp.clip(_power_of_two((end - now) / 6), finest, widest)
     door = lax.while_loop(lambda d: ~d.shut, swing, _Door(now, spacing, wide_open, ~(now < end)))
     return lax.stop_gradient(door.reach)
 

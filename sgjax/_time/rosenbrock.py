@@ -49,7 +49,9 @@ def integrate_stiff(
     about one for ever, as under dry friction.
     """
     tolerance = max(_TOLERANCE, 64 * float(precision().eps))
-    floors = lax.stop_gradient(state.map(lambda each: _LEAST_SCALE * abs(each).max()))
+    sizes = lax.stop_gradient(state.map(lambda each: abs(each).max()))
+    # A field that starts from nothing has no size of its own yet.
+    floors = _LEAST_SCALE * sizes.map(lambda s: jnp.where(s > 0, s, _TOLERANCE * _greatest(sizes)))
 
     def substep(now: _Progress) -> _Progress:
         share, t = jnp.minimum(now.share, 1 - now.done), time + now.done * dt

@@ -67,7 +67,7 @@ _EXPLANATIONS = {
         "{limit:.3g}, and the run is in {precision}. " + MORE_DIGITS
     ),
 }
-# These take the place of the above, unless the run did not start or its dt was fixed too long.
+# These take the place of the above, unless the run did not start or its step was at fault.
 _CAUSES = {
     Cause.INFLOW: (
         "The run failed beside an Inflow {where}, where dt is limited to {limit:.3g}. Its data "
@@ -184,8 +184,8 @@ def _outcome(status: Status) -> str:
     if not status.ok:
         where = f"at t = {shown(status.time)}, {place_of(np.ravel(status.position))}"
         code, cause = Code(int(status._code)), Cause(int(status._cause))
-        own = code in (Code.INVALID_INPUT, Code.UNSTABLE_DT) or cause == Cause.WAVES
-        own |= cause == Cause.FORCING and code != Code.OUT_OF_STEPS
+        own = code in (Code.INVALID_INPUT, Code.UNSTABLE_DT, Code.ROUND_OFF)
+        own |= cause == Cause.WAVES or (cause == Cause.FORCING and code != Code.OUT_OF_STEPS)
         text = _EXPLANATIONS[code] if own else _CAUSES[cause]
         return text.format(where=where, limit=status._stable_dt, precision=status.time.dtype)
     text = f"Reached t = {shown(status.time)}."

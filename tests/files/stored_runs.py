@@ -122,6 +122,8 @@ def runs():
             sg.HamiltonianPreserving(order=1),
             cells=4,
         ),
+        # Format 1 has no such input.
+        "euler-discrete": run(gas, gamma | {"velocity": scipy.stats.bernoulli(0.3)}, None),
         "euler-float32": run(gas, {"gamma": sg.Normal(1.4, 0.02)}, sg.Collocation(3)),
     }
 

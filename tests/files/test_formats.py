@@ -53,7 +53,7 @@ def test_a_stored_run_gives_its_answers_and_goes_on(path):
             assert_agree(later, expected_of(path, "later/"))
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [p.stem for p in FILES if p.parent.name == "format-1"])
 def test_a_migrated_file_has_the_parts_of_a_new_one(name):
     with stored_runs.precision_of(name):
         first, *others = (sg.load(path) for path in FILES if path.stem == name)

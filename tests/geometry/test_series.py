@@ -32,7 +32,7 @@ def test_from_a_table(tmp_path):
     (path := tmp_path / "river.csv").write_text("time (s);stage;flow\n0;1;0,5\n60;2;1,5\n")
     assert sg.Series.from_file(path, "time", "flow")(30) == 1
     assert sg.Series.from_file(path, values="stage")(30) == 1.5
-    with pytest.raises(ValueError, match="has 3. Name them"):
+    with pytest.raises(ValueError, match=r"has 3\. Name them"):
         sg.Series.from_file(path)
 
 

@@ -1,5 +1,7 @@
 """No step passes over an inflow's or a source's events, or outruns the waves that they make."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -114,8 +116,8 @@ def test_a_short_source_in_one_place_is_not_passed_over():
         law = sg.ConservationLaw(lambda u, x: u**2 / 2, source=source)
         return sg.Problem(law, (0, 1), 0, sg.Periodic())
 
-    for shape in range(3):
-        inputs = {"shape": shape, "start": sg.Uniform(20, 90)}
+    for shape, first in np.ndindex(3, 5):
+        inputs = {"shape": shape, "start": sg.Uniform(10 + 3.1 * first, 90)}
         solution = sg.solve(model, inputs, 100, cells=10, method=sg.Collocation(2))
         np.testing.assert_allclose(solution.mean("u").mean(), 0.1 * 0.015, rtol=0.01)
 
@@ -161,3 +163,14 @@ def test_an_output_at_the_start_has_its_one_sided_derivative():
         return sg.solve(ramp, {}, time, cells=10, autodiff="forward").mean("u")[5]
 
     np.testing.assert_allclose(jax.jvp(middle, (0.0,), (1.0,)), [0.55, -0.55])
+
+
+def test_a_long_step_does_not_magnify_the_tail_of_a_pulse():
+    def model(shape, start):
+        return sg.Problem(
+            sg.Convection(1), (0, 400), 0, (sg.Inflow(pulse(shape, start, 0.05)), sg.Outflow())
+        )
+
+    for shape, start in itertools.product(range(3), np.linspace(1, 25, 25) + 0.48):
+        solution = sg.solve(model, {"shape": shape, "start": start}, 28, cells=8)
+        np.testing.assert_allclose(400 * solution.mean("u").mean(), 0.025, rtol=0.01)
