@@ -69,7 +69,8 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "page", ["inputs", "results", "equations", "hamilton-jacobi", "interfaces", "shallow-water"]
+    "page",
+    ["inputs", "results", "forcing", "equations", "hamilton-jacobi", "interfaces", "shallow-water"],
 )
 def test_a_manual_pages_example(page):
     assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok
