@@ -12,10 +12,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough and not tuned"
 
 test-thorough: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto -m thorough
+	$(BIN)/python -m pytest -n auto -rfEs -m thorough
 
 test-tuned: $(VENV)/.installed-dev
-	SGJAX_TEST_OPTIMISED=1 $(BIN)/python -m pytest -n auto -m tuned
+	SGJAX_TEST_OPTIMISED=1 $(BIN)/python -m pytest -n auto -rfEs -m tuned
 
 test-all: test test-thorough test-tuned
 

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import time
 
 import jax
 import matplotlib
@@ -28,6 +29,11 @@ if QUICK:
             "--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"
         )
         os.environ.setdefault("XLA_FLAGS", flags)
+
+
+def pytest_runtest_setup():
+    if time.time() > float(os.environ.get("SGJAX_TEST_DEADLINE", "inf")):
+        pytest.skip("NOT RUN: this machine is too slow to reach it before SGJAX_TEST_DEADLINE")
 
 
 @pytest.fixture

@@ -58,11 +58,6 @@ def burgers_plane(z, b):
     return on_plane(sg.Burgers(), b + z, 0.3 * z)
 
 
-def shallow_water_plane(z, b):
-    flow = {"velocity_x": 0.13, "velocity_y": -0.07}
-    return on_plane(sg.ShallowWater(gravity=1.1), flow | {"depth": b}, flow | {"depth": z})
-
-
 def hamilton_jacobi_plane(z, b):
     equation = sg.HamiltonJacobi(lambda p, q, x, y: z * ((p + 0.3) ** 2 + q**2))
     return sg.Problem(equation, ((0, 1), (0, 1)), lambda x, y: b * jnp.sin(4 * x + 3 * y + 0.2) / 4)

@@ -10,7 +10,6 @@ from .._chaos.ensembles import ModalEnsemble
 from .._inputs.base import AbstractDistribution
 from .._inputs.discrete import Discrete
 from .._inputs.named import Inputs
-from .._support.accuracy import TOLERANCE
 from .._support.checks import is_traced, without_gradient
 
 # By the number of germs. Each keeps the nodes to about a thousand at most; beyond them it is 1.
@@ -19,6 +18,8 @@ _DEGREES = {1: 8, 2: 4, 3: 3, 4: 2, 5: 2}
 _ON_ELEMENTS = 3
 # Within this limit a discrete distribution gets a node at every value.
 _MOST_NODES = 1024
+# A smaller share of the variance is left to `resolution`, as any other truncation is.
+_MOST_DROPPED = 0.05
 
 
 class Modes(NamedTuple):
@@ -83,7 +84,7 @@ def blind_spots(inputs: Inputs, ensemble: ModalEnsemble) -> list[str]:
     if (
         dropped is None
         or is_traced(dropped)
-        or not np.sum(dropped := np.asarray(dropped)) > TOLERANCE**2
+        or not np.sum(dropped := np.asarray(dropped)) > _MOST_DROPPED
     ):
         return []
     return [

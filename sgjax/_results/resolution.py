@@ -85,7 +85,9 @@ class Resolution(eqx.Module):
         causes = self._causes()
         verdict = f"{self._subject} is under-resolved{place}: {size}."
         if set(causes.values()) <= {"too_few_modes", "no_trace"}:
-            verdict = f"{self._subject} may be under-resolved: with so few modes, one cannot tell."
+            verdict = (
+                f"{self._subject} may be under-resolved{place}: with so few modes, one cannot tell."
+            )
         remedies = (
             _REMEDIES[cause][self._sparse].format(
                 ", ".join(repr(name) for name in causes if causes[name] == cause)
@@ -159,7 +161,7 @@ def _over_time(
     # An input that has shown its effect at some time is not hidden at the others.
     times = tuple(range(leading.runs, leading.runs + leading.times))
     parts = {
-        name: part._replace(no_trace=zero + part.no_trace.min(axis=times, keepdims=True))
+        name: part._replace(no_trace=zero + jnp.nanmin(part.no_trace, axis=times, keepdims=True))
         for name, part in parts.items()
     }
     error = jnp.sqrt(sum(jax.tree.leaves(parts), start=zero))

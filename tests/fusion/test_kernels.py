@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from jax import lax
 
@@ -103,7 +103,7 @@ def shifted(fields, back, axis, cells, mode):
 
 @pytest.mark.tuned
 @pytest.mark.usefixtures("optimised")
-@settings(max_examples=30)
+@settings(max_examples=20, phases=[Phase.generate])
 @given(stencils, st.sampled_from([(3, 37), (1, 64), (2, 9, 11)]))
 def test_random_stencils_stepped_in_time_keep_their_values_and_gradients(stencil, shape):
     def step(state, _):

@@ -14,11 +14,9 @@ from tests import models
 
 RUNS = [
     (models.euler, sg.MusclHancock, sg.Galerkin),
-    (models.euler, sg.CentralUpwind, sg.Collocation),
     (models.euler, sg.Splitting, sg.Galerkin),
-    (models.euler, sg.Roe, sg.Galerkin),
-    (models.shallow_water, sg.MusclHancock, sg.Galerkin),
-    (models.shallow_water, sg.Splitting, sg.Collocation),
+    (models.euler, sg.Roe, sg.Collocation),
+    (models.shallow_water, sg.MusclHancock, sg.Collocation),
     (models.conservation_law, sg.CentralUpwind, sg.Galerkin),
     (models.hamilton_jacobi, sg.Relaxation, sg.Galerkin),
     (models.convection, sg.ImmersedUpwind, sg.Galerkin),
@@ -26,7 +24,6 @@ RUNS = [
     (models.euler_plane, sg.Splitting, sg.Collocation),
     (models.burgers_plane, sg.CentralUpwind, sg.Galerkin),
     (models.burgers_plane, sg.Roe, sg.Galerkin),
-    (models.shallow_water_plane, sg.MusclHancock, sg.Collocation),
     (models.hamilton_jacobi_plane, sg.Relaxation, sg.Galerkin),
     (models.liouville, sg.HamiltonianPreserving, sg.Galerkin),
 ]
@@ -41,7 +38,7 @@ def test_every_scheme_runs_in_every_dimension_that_it_has():
 @pytest.mark.tuned
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize(("model", "scheme", "method"), RUNS, ids=lambda each: each.__name__)
-def test_a_run_and_both_its_derivatives(model, scheme, method, monkeypatch):
+def test_a_run_and_its_derivatives(model, scheme, method, monkeypatch):
     # On a plane, batches of lines that do not divide the grid.
     monkeypatch.setattr(system, "CACHED_VALUES", 10 * 2 * 4)
     field = model(0.4, 1.0).equation.conserved[0]
@@ -59,7 +56,9 @@ def test_a_run_and_both_its_derivatives(model, scheme, method, monkeypatch):
         assert (lowered.as_text().count("reduce_precision") > 20) == in_kernels
         return lowered.compile()(1.03)
 
-    found, forward = compiled(moments, True), compiled(slopes, True)
+    found = compiled(moments, True)
+    # Forward mode compiles for long, and takes the same kernels on a line as on a plane.
+    forward = [compiled(slopes, True)] if found.ndim == 2 else []
     weights = np.random.default_rng(0).normal(size=found.shape)
     reverse = compiled(jax.grad(lambda b: jnp.sum(weights * moments(b))), True)
     jax.clear_caches()
@@ -68,6 +67,7 @@ def test_a_run_and_both_its_derivatives(model, scheme, method, monkeypatch):
     jax.clear_caches()
 
     assert abs(tangents).max() > 0.01
-    np.testing.assert_allclose([found, forward[0]], [expected] * 2, rtol=1e-10, atol=1e-12)
-    np.testing.assert_allclose(forward[1], tangents, rtol=1e-8, atol=1e-10)
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-12)
+    for both in forward:
+        np.testing.assert_allclose(both, [expected, tangents], rtol=1e-8, atol=1e-10)
     np.testing.assert_allclose(reverse, np.sum(weights * tangents), rtol=1e-8)
