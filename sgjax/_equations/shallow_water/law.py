@@ -117,4 +117,5 @@ class ShallowWaves(AbstractWaves):
         return Fields(mass, momentum, jnp.zeros_like(mass), *carried)
 
     def pressure(self, state: Fields) -> Values:
-        return state[0] ** 2
+        """That at the bed."""
+        return state[0]
