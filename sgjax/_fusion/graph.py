@@ -19,6 +19,8 @@ _CALLS = {
     "closed_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
+# These give their input back.
+_IDENTITIES = ("name", "copy")
 
 
 @dataclass(eq=False, slots=True)
@@ -29,6 +31,7 @@ class Value:
     array: Any = None
     # Whether it is sure to be in memory.
     stored: bool = False
+    constant: bool = False
 
 
 @dataclass(eq=False, slots=True)
@@ -47,7 +50,10 @@ class Operation:
     on_fields: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        kinds = (bool, np.float64 if jax.enable_x64.value else np.float32)
+        kinds = (
+            bool,
+            *((np.float64, np.int64) if jax.enable_x64.value else (np.float32, np.int32)),
+        )
         self.name = self.equation.primitive.name
         self.on_fields = all(each.ndim > 1 and each.dtype in kinds for each in self.result_types)
 
@@ -73,42 +79,65 @@ def graph_of(closed: Any, arrays: Sequence[Any]) -> Graph:
 
 
 def _graph(closed: Any, arguments: list[Value], numbers: Iterator[int]) -> Graph:
-    operations: list[Operation] = []
-    results = _inline(closed, arguments, operations, numbers)
-    return _pruned(Graph(operations, results))
+    inliner = _Inliner(numbers)
+    results = inliner.call(closed, arguments)
+    return _pruned(Graph(inliner.operations, results))
 
 
-def _inline(
-    closed: Any, arguments: list[Value], operations: list[Operation], numbers: Iterator[int]
-) -> list[Value]:
-    jaxpr, constants = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
-    values = dict(zip(jaxpr.invars, arguments, strict=True))
-    for variable, array in zip(jaxpr.constvars, constants, strict=True):
-        values[variable] = Value(variable.aval.shape, None, array)
+class _Inliner:
+    """It flattens calls, and computes nothing twice."""
 
-    def read(atom: Any) -> Value:
-        return (
-            Value(np.shape(atom.val), None, atom.val) if isinstance(atom, Literal) else values[atom]
-        )
+    def __init__(self, numbers: Iterator[int]) -> None:
+        self.numbers = numbers
+        self.operations: list[Operation] = []
+        self.known: dict[Any, list[Value]] = {}
 
-    for equation in jaxpr.eqns:
-        inputs = list(map(read, equation.invars))
-        name = equation.primitive.name
-        params = equation.params
+    def call(self, closed: Any, arguments: list[Value]) -> list[Value]:
+        jaxpr, constants = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
+        values = dict(zip(jaxpr.invars, arguments, strict=True))
+        for variable, array in zip(jaxpr.constvars, constants, strict=True):
+            values[variable] = Value(variable.aval.shape, None, array)
+
+        def read(atom: Any) -> Value:
+            return self.constant(atom.val, atom.aval) if isinstance(atom, Literal) else values[atom]
+
+        for equation in jaxpr.eqns:
+            outputs = self.apply(equation, list(map(read, equation.invars)))
+            values.update(zip(equation.outvars, outputs, strict=True))
+        return list(map(read, jaxpr.outvars))
+
+    def constant(self, number: Any, kind: Any) -> Value:
+        value = Value(kind.shape, None, np.asarray(number).astype(kind.dtype), constant=True)
+        return self.known.setdefault((kind.shape, kind.dtype, value.array.tobytes()), [value])[0]
+
+    def apply(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
+        name, params = equation.primitive.name, equation.params
         if name in _CALLS:
-            outputs = _inline(params[_CALLS[name]], inputs, operations, numbers)
-        elif name == "add_any" and (found := _sparse_sum(inputs)):
-            outputs = _inline(*found, operations, numbers)
-        else:
-            operations.append(operation := Operation(equation, params, inputs, next(numbers)))
-            outputs = operation.outputs
-            outputs += (Value(each.shape, operation) for each in operation.result_types)
-            if name == "slice":
-                outputs = [_shortened(operation)]
-            elif name == "cond" and not params.get("branches_platforms"):
-                operation.branches = [_graph(b, inputs[1:], numbers) for b in params["branches"]]
-        values.update(zip(equation.outvars, outputs, strict=True))
-    return list(map(read, jaxpr.outvars))
+            return self.call(params[_CALLS[name]], inputs)
+        if name == "convert_element_type":
+            before, after = equation.invars[0].aval, equation.outvars[0].aval
+            if before.dtype == after.dtype:
+                return inputs
+            if inputs[0].constant and np.can_cast(before.dtype, after.dtype, "same_kind"):
+                return [self.constant(inputs[0].array, after)]
+        if name in _IDENTITIES:
+            return inputs
+        if name == "split":
+            return self.call(_as_slices(equation), inputs)
+        if name == "add_any" and (found := _sparse_sum(inputs)):
+            return self.call(*found)
+        key = object() if equation.effects else (name, *params.items(), *inputs)
+        if key not in self.known:
+            self.known[key] = self.record(equation, inputs)
+        return self.known[key]
+
+    def record(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
+        operation = Operation(equation, params := equation.params, inputs, next(self.numbers))
+        self.operations.append(operation)
+        operation.outputs += (Value(each.shape, operation) for each in operation.result_types)
+        if operation.name == "cond" and not params.get("branches_platforms"):
+            operation.branches = [_graph(b, inputs[1:], self.numbers) for b in params["branches"]]
+        return [_shortened(operation)] if operation.name == "slice" else operation.outputs
 
 
 def _shortened(cut: Operation) -> Value:
@@ -134,6 +163,14 @@ def _is_dense(cut: Operation) -> bool:
     return set(cut.params["strides"] or ()) <= {1}
 
 
+def _as_slices(split: JaxprEqn) -> Any:
+    def parts(whole: Array) -> list[Array]:
+        ends = itertools.pairwise(itertools.accumulate(map(int, split.params["sizes"]), initial=0))
+        return [lax.slice_in_dim(whole, *span, axis=split.params["axis"]) for span in ends]
+
+    return jax.make_jaxpr(parts)(split.invars[0].aval)
+
+
 def _sparse_sum(terms: list[Value]) -> tuple[Any, list[Value]] | None:
     """The derivative of a dynamic slice is all zeros but for one block. This adds that alone."""
 
@@ -145,8 +182,8 @@ def _sparse_sum(terms: list[Value]) -> tuple[Any, list[Value]] | None:
         if other.source is not None and other.source.name == "dynamic_update_slice":
             ground, *rest = other.source.inputs
             if ground.source is not None and ground.source.name == "broadcast_in_dim":
-                filling = ground.source.equation.invars[0]
-                if isinstance(filling, Literal) and np.all(np.asarray(filling.val) == 0):
+                filling = ground.source.inputs[0]
+                if filling.constant and not filling.array.any():
                     shapes = (each.aval for each in other.source.equation.invars)
                     return jax.make_jaxpr(add_block)(*shapes), [whole, *rest]
     return None

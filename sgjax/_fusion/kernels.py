@@ -16,10 +16,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.experimental.scheduling_groups import xla_metadata_call
 from jaxtyping import Array
 
 from .graph import Graph, Operation, Value, graph_of
-from .plan import is_arithmetic, is_costly, is_view, needed_for, plan
+from .kinds import is_arithmetic, is_costly, is_view, joins_rows, needed_for
+from .plan import plan
 
 # Loops, and the parameter that holds the body.
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
@@ -56,14 +58,11 @@ def _run(graph: Graph, labels: Iterator[int]) -> list[Any]:
     for plain, copies, kernels in plan(graph):
         for operation in plain:
             keep(operation.outputs, _plain(operation, labels), stored=False)
-        if copies:
-            values, types = [c.outputs[0] for c in copies], [c.result_types[0] for c in copies]
-            arrays = _apart(lambda own=copies: [_plain(c, labels)[0] for c in own], types)
-            keep(values, arrays, stored=True)
+        for group in copies:
+            keep([each.outputs[0] for each in group], _copied(group), stored=True)
         for written in kernels:
             compute = partial(_kernel, written, next(labels))
-            types = [value.source.result_types[0] for value in written if value.source]
-            arrays = _together(compute()) if written[1:] else _apart(compute, types)
+            arrays = _together(compute()) if written[1:] else _apart(compute)
             keep(written, arrays, stored=True)
     return [value.array for value in graph.results]
 
@@ -75,12 +74,14 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
     arrays = [value.array for value in operation.inputs]
     if operation.name == "dot_general":
         return [_product(operation, *arrays)]
-    if operation.name == "pad" and operation.on_fields:
-        return [_padded(operation, *arrays)]
     if is_arithmetic(operation) or operation.name == "reduce_sum":
         # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower, also
         # where it ends in a sum.
-        arrays = [_marked(each, 0) if np.ndim(each) > 1 else each for each in arrays]
+        bare = [
+            len(v.shape) > 1 and (is_arithmetic(operation) or not v.stored)
+            for v in operation.inputs
+        ]
+        arrays = [_marked(a, 0) if mark else a for a, mark in zip(arrays, bare, strict=True)]
     return _apply(operation, arrays)
 
 
@@ -101,15 +102,23 @@ def _product(operation: Operation, first: Array, second: Array) -> Array:
     return _apply(operation, [first, second])[0]
 
 
-def _padded(operation: Operation, array: Array, filling: Array) -> Array:
-    """A concatenation copies whole rows, where a pad tests every index."""
-    *others, (before, after, between) = operation.params["padding_config"]
-    if np.any(others) or between or min(before, after) < 0:
-        return _apply(operation, [array, filling])[0]
-    ends = (jnp.full((*array.shape[:-1], width), filling) for width in (before, after))
-    # XLA would otherwise make a pad of it again.
-    first, last = lax.optimization_barrier(tuple(ends))
-    return lax.concatenate([first, array, last], array.ndim - 1)
+def _copied(copies: list[Operation]) -> list[Array]:
+    """One concatenation for all: it copies whole rows, where a pad tests every index."""
+    if not joins_rows(copies[0]):
+        return _apart(lambda: list(_apply(copies[0], [v.array for v in copies[0].inputs])))
+    parts, fillings = [], {}
+    for copy in copies:
+        arrays = [value.array for value in copy.inputs]
+        if copy.name == "pad":
+            (array, filling), widths = arrays, copy.params["padding_config"][-1][:2]
+            for width in widths:
+                if (key := (copy.inputs[1], width)) not in fillings:
+                    fillings[key] = lax.full((*array.shape[:-1], width), filling)
+            arrays = fillings[copy.inputs[1], widths[0]], array, fillings[copy.inputs[1], widths[1]]
+        parts += (each for each in arrays if each.size)
+    (whole,) = _apart(lambda: [lax.concatenate(parts, parts[0].ndim - 1)])
+    ends = itertools.accumulate((each.outputs[0].shape[-1] for each in copies), initial=0)
+    return [lax.slice_in_dim(whole, *span, axis=-1) for span in itertools.pairwise(ends)]
 
 
 def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
@@ -131,7 +140,7 @@ def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
 def _retraced(closed: Any, apart: bool = False) -> Any:
     def body(*arrays: Any) -> list[Any]:
         compute = partial(run_in_kernels, closed, *arrays)
-        return _apart(compute, closed.out_avals) if apart else compute()
+        return _apart(compute) if apart else compute()
 
     return jax.make_jaxpr(body)(*closed.in_avals)
 
@@ -184,7 +193,6 @@ def _together(arrays: list[Array]) -> list[Array]:
 _together.defjvp(lambda primals, tangents: (_together(*primals), *tangents))
 
 
-def _apart(compute: Callable[[], list[Array]], types: list[Any]) -> list[Array]:
-    """XLA cannot fuse across a conditional, whose predicate here is true but hidden."""
-    always = lax.optimization_barrier(jnp.array(True))
-    return lax.cond(always, compute, lambda: [jnp.zeros(each.shape, each.dtype) for each in types])
+def _apart(compute: Callable[[], list[Array]]) -> list[Array]:
+    """XLA cannot fuse across a call that it must not inline."""
+    return xla_metadata_call(compute, inlineable="false")()

@@ -1,37 +1,14 @@
 """Which values of a graph go to memory, and which of them one pass over the grid computes."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
-from jax.extend.core import Literal
-
 from .graph import Graph, Operation, Value
+from .kinds import is_arithmetic, is_copy, is_costly, is_view, joins_rows
+from .stages import Stages
 
-
-def _names(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-# XLA does not repeat these, and would rather cut a kernel in two.
-_COSTLY = _names(
-    "div rem sqrt rsqrt cbrt pow exp exp2 expm1 log log1p logistic erf erfc "
-    "sin cos tan asin acos atan atan2 sinh cosh tanh"
-)
-_ARITHMETIC = _COSTLY | _names(
-    "add add_any sub mul neg abs sign max min clamp square integer_pow floor ceil is_finite "
-    "lt le gt ge eq ne and or not xor select_n convert_element_type stop_gradient reduce_precision"
-)
-# These only pick or repeat entries.
-_VIEWS = _names("slice broadcast_in_dim squeeze reshape rev transpose")
-# Inside a kernel, the branches of these would keep it from being vectorised.
-_COPIES = _names("concatenate pad")
 # So many operations cost less than a trip to memory.
 _CHEAP = 8
-# XLA refuses to fuse a value that is read under more than 15 indices.
-_MOST_RESULTS = 15
-# LLVM vectorises a kernel with several results only if it has at most about so many instructions.
-_MOST_INSTRUCTIONS = 340
 
 # By value, the first pass that has it entry by entry, and the first that has all of it.
 _Timing = dict[Value, tuple[int, int]]
@@ -41,26 +18,13 @@ class Pass(NamedTuple):
     """Operations to leave as they are, then copies, then kernels as the values that they write."""
 
     plain: list[Operation]
-    copies: list[Operation]
+    copies: list[list[Operation]]
     kernels: list[list[Value]]
-
-
-def is_view(operation: Operation | None) -> bool:
-    return _is_on_fields(operation, _VIEWS)
-
-
-def is_arithmetic(operation: Operation | None) -> bool:
-    return _is_on_fields(operation, _ARITHMETIC)
-
-
-def is_costly(operation: Operation) -> bool:
-    by_constant = operation.name == "div" and isinstance(operation.equation.invars[1], Literal)
-    return operation.name in _COSTLY and not by_constant
 
 
 def plan(graph: Graph) -> list[Pass]:
     operations = graph.operations
-    copied = {each.outputs[0] for each in operations if _is_on_fields(each, _COPIES)}
+    copied = {each.outputs[0] for each in operations if is_copy(each)}
     written, optional = _leaving(graph)
     written |= _cut_from_loops(operations)
     timing = _timing(operations, written | copied)
@@ -68,64 +32,29 @@ def plan(graph: Graph) -> list[Pass]:
     # A cheap value that goes to memory anyway takes any kernel that there is.
     taken = {(timing[value][0], value.shape) for value in written}
     written |= {value for value in optional if (timing[value][0], value.shape) in taken}
+    written |= _parts_of_copies(operations, timing)
     timing, loose = _timing(operations, written | copied), _loose(graph, written)
 
     count = max((last for _, last in timing.values()), default=0) + 1
     passes, groups = [Pass([], [], []) for _ in range(count)], defaultdict(list)
+    read_whole = {*graph.results, *(value for each in loose for value in each.inputs)}
+    rows = defaultdict(list)
     for operation in operations:
         start = max((timing[value][1] for value in operation.inputs), default=0)
         if not copied.isdisjoint(operation.outputs):
-            passes[start].copies.append(operation)
+            (value,), (kind,) = operation.outputs, operation.result_types
+            alone = value in read_whole or not joins_rows(operation)
+            rows[start, value if alone else (kind.shape[:-1], kind.dtype)].append(operation)
         elif operation in loose:
             passes[start].plain.append(operation)
         elif (value := operation.outputs[0]) in written:
             groups[timing[value][0], value.shape].append(value)
-    for (number, _), group in groups.items():
-        stored = {value for value in written if timing[value][0] < number}
-        passes[number].kernels.extend(_within_limits(group, stored))
+    for (number, _), group in rows.items():
+        passes[number].copies.append(group)
+    stages = Stages(operations)
+    for (number, _), group in sorted(groups.items()):
+        passes[number].kernels.extend(stages.kernels_for(group))
     return passes
-
-
-def needed_for(values: list[Value], is_stored: Callable[[Value], bool]) -> set[Operation]:
-    """What lies between memory and these values."""
-    needed, waiting = set(), list(values)
-    while waiting:
-        source = (value := waiting.pop()).source
-        joins = not is_stored(value) and (is_arithmetic(source) or is_view(source))
-        if source is not None and joins and source not in needed:
-            needed.add(source)
-            waiting += source.inputs
-    return needed
-
-
-def _within_limits(values: list[Value], stored: set[Value]) -> list[list[Value]]:
-    """Each value joins the kernel with room that has most of its work, or starts another."""
-    kernels: list[tuple[list[Value], set[Operation]]] = []
-    needs = {value: needed_for([value], stored.__contains__) for value in values}
-    for value in sorted(values, key=lambda each: -len(needs[each])):
-        fitting = (
-            (own, work)
-            for own, work in kernels
-            if len(own) < _MOST_RESULTS and _instructions(work | needs[value]) <= _MOST_INSTRUCTIONS
-        )
-        own, work = max(fitting, key=lambda each: len(each[1] & needs[value]), default=([], set()))
-        if not own:
-            kernels.append((own, work))
-        own.append(value)
-        work |= needs[value]
-    return [own for own, _ in kernels]
-
-
-def _instructions(work: set[Operation]) -> int:
-    """Arithmetic and loads. A costly operation counts as four."""
-    arithmetic = list(filter(is_arithmetic, work))
-    read = {value for each in arithmetic for value in each.inputs if len(value.shape) > 1}
-    loads = read.difference(each.outputs[0] for each in arithmetic)
-    return len(loads) + sum(4 if is_costly(each) else 1 for each in arithmetic)
-
-
-def _is_on_fields(operation: Operation | None, names: frozenset[str]) -> bool:
-    return operation is not None and operation.on_fields and operation.name in names
 
 
 def _in_place(operation: Operation, value: Value) -> bool:
@@ -156,6 +85,15 @@ def _leaving(graph: Graph) -> tuple[set[Value], set[Value]]:
     return written, optional
 
 
+def _parts_of_copies(operations: list[Operation], timing: _Timing) -> set[Value]:
+    """Those that can share a kernel, as ghost cells can. Each kernel takes long to compile."""
+    alike = defaultdict(set)
+    for part in (value for each in filter(is_copy, operations) for value in each.inputs):
+        if is_arithmetic(part.source) or is_view(part.source):
+            alike[timing[part][0], part.shape].add(part)
+    return {part for parts in alike.values() if len(parts) > 1 for part in parts}
+
+
 def _cut_from_loops(operations: list[Operation]) -> set[Value]:
     """A loop's slices that a stencil reads. With a moving origin, it would not be vectorised."""
 
@@ -184,7 +122,7 @@ def _timing(operations: list[Operation], stored: set[Value]) -> _Timing:
 def _transposed_twice(operations: list[Operation], timing: _Timing) -> set[Value]:
     """The transposes that several passes read. Each would otherwise stride through memory."""
     read_in = {
-        each.outputs[0]: set() for each in operations if _is_on_fields(each, _names("transpose"))
+        each.outputs[0]: set() for each in operations if is_view(each) and each.name == "transpose"
     }
     for operation in operations:
         for value in read_in.keys() & operation.inputs:
