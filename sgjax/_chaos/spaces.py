@@ -28,6 +28,11 @@ Division: TypeAlias = Callable[[Stored], Stored]
 class AbstractSpace(eqx.Module):
     nodes: eqx.AbstractVar[Nodes]
 
+    @property
+    def ties_nodes(self) -> bool:
+        """Whether polynomials tie its nodes together. If not, a limiter has nothing to draw in."""
+        return True
+
     @abc.abstractmethod
     def evaluate(self, stored: Stored) -> AtNodes: ...
 
@@ -140,6 +145,10 @@ class NodalSpace(AbstractSpace):
     nodes: Nodes
     # The polynomials that the values are to follow, where they can.
     modal: ModalSpace | None = None
+
+    @property
+    def ties_nodes(self) -> bool:
+        return self.modal is not None
 
     def evaluate(self, stored: Stored) -> AtNodes:
         return stored

@@ -22,7 +22,7 @@ from .._support.numerics import divide, precision, smaller
 from .axes import Axis, repeated_axis, whole_axis
 from .base import REACH, AbstractDistribution, Spread, axis_by_quantiles
 from .quantiles import DEPTH, floored_exp, tabulate
-from .rules import Recurrence, legendre_rule, normalised, stieltjes
+from .rules import Recurrence, classical_rule, legendre_rule, normalised, stieltjes
 
 Points = Float[Array, "*point"]
 
@@ -72,12 +72,10 @@ class AbstractNormalGerm(AbstractDistribution):
         return score
 
     def axis(self, count: int, elements: int) -> Axis:
-        from scipy.special import roots_hermitenorm
-
         if elements > 1:
             return axis_by_quantiles(self, count, elements)
         hermite = Recurrence(jnp.zeros(count), jnp.asarray(np.sqrt(np.arange(1.0, count + 1))))
-        return repeated_axis(hermite, normalised(*roots_hermitenorm(count)[:2]))
+        return repeated_axis(hermite, normalised(*classical_rule("hermite", count)))
 
 
 @final

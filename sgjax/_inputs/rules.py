@@ -1,14 +1,18 @@
 """Quadrature rules and three-term recurrences of a measure on the line."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
+from numpy.polynomial.hermite_e import hermegauss
+from numpy.polynomial.legendre import leggauss
 
 from .._support.checks import Number
 from .._support.numerics import contract, divide, precision, root
+
+_FEW_POINTS = 64
 
 
 class Rule(NamedTuple):
@@ -29,10 +33,17 @@ def normalised(points: Array | np.ndarray, masses: Array | np.ndarray) -> Rule:
     return Rule(jnp.asarray(points), jnp.asarray(masses / masses.sum()))
 
 
-def legendre_rule(count: int, low: Number = -1.0, high: Number = 1.0) -> Rule:
-    from scipy.special import roots_legendre
+def classical_rule(family: Literal["legendre", "hermite"], count: int) -> tuple[np.ndarray, ...]:
+    """NumPy serves few points, since importing SciPy takes a tenth of a small run."""
+    if count <= _FEW_POINTS:
+        return (leggauss if family == "legendre" else hermegauss)(count)
+    from scipy.special import roots_hermitenorm, roots_legendre
 
-    points, masses = roots_legendre(count)[:2]
+    return (roots_legendre if family == "legendre" else roots_hermitenorm)(count)[:2]
+
+
+def legendre_rule(count: int, low: Number = -1.0, high: Number = 1.0) -> Rule:
+    points, masses = classical_rule("legendre", count)
     return normalised((low + high) / 2 + (high - low) / 2 * points, masses)
 
 

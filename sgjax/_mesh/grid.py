@@ -113,6 +113,11 @@ def pad(
     return jnp.concatenate([below, values, above], axis=axis)
 
 
+def with_end(row: Array, end: int, value: ArrayLike) -> Array:
+    """With its first (0) or last (-1) entry replaced. Unlike a scatter, this joins a kernel."""
+    return jnp.where(jnp.arange(row.shape[-1]) == end % row.shape[-1], value, row)
+
+
 def cut(values: Cells, start: int, stop: int | None, axis: int = -1) -> Cells:
     return jax.tree.map(lambda each: lax.slice_in_dim(each, start, stop, axis=axis), values)
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -31,8 +32,10 @@ class Stepper:
         self.prepared = scheme.reduce_over_elements(system, system.by_element(scheme.prepare))
         self.problem = system.any_problem()
         self.has_source = self.problem.equation.source_term() is not None
+        # A run calls it in several places, and traces it once.
+        self.limit_and_bound = jax.jit(self._limit_and_bound, inline=True)
 
-    def limit_and_bound(self, working: Fields, time: Array) -> Limited:
+    def _limit_and_bound(self, working: Fields, time: Array) -> Limited:
         def on(system: System, prepared: Any, own: Fields) -> Limited:
             return halt_outside_range(
                 system, self.scheme.limit_and_bound(system, prepared, own, time)
@@ -70,7 +73,7 @@ class Stepper:
             if not self.has_source:
                 return by_element(partial(entering_rate, time=time + dt), current.values).max()
             state, _ = seen._react(current, Step(time, dt, jnp.zeros((), int), target))
-            return seen.limit_and_bound(state, time + dt).rate.max()
+            return seen._limit_and_bound(state, time + dt).rate.max()
 
         varies = dependencies(lambda at: signals(at["t"]), {"t": time})
         return Forcing(to_corner, signals if varies else None, rate_after)

@@ -56,7 +56,9 @@ class System(eqx.Module):
             return function(problem if ends is None else problem.within(*ends), *slices)
 
         nodes = self.space.nodes
-        return jax.vmap(at_node, axis_size=len(nodes.weights))(nodes.random, self.ranges, *arrays)
+        # Batching a trace is quicker than tracing a batch.
+        mapped = jax.vmap(jax.jit(at_node, inline=True), axis_size=len(nodes.weights))
+        return mapped(nodes.random, self.ranges, *arrays)
 
     def by_element(
         self, function: Callable[..., Result], *arguments: Any, heavy: bool = False

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from .._schemes.system import System
 from .._support.fields import Fields
 from .._time.loop import Observer
-from .._time.recording import Named, Record, Recorder
+from .._time.recording import Named, Reading, Record, Recorder
 from .._time.status import Status
 from .._time.step import Limited
 from .truncation import truncation_noise
@@ -34,8 +34,10 @@ class Outputs(NamedTuple):
             lambda record, current, time: recorder.update(record, at_nodes(current.values), time),
         )
 
-    def series(self, record: Record, status: Status) -> dict[str, Float[Array, "time dof point"]]:
-        if self.recorder is None or self.recorder.times is None:
+    def series(
+        self, record: Record, log: Reading | None, status: Status
+    ) -> dict[str, Float[Array, "time dof point"]]:
+        if self.recorder is None or self.recorder.times is None or log is None:
             return {}
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok | (self.recorder.times < status.time), 1, jnp.nan)
@@ -44,7 +46,7 @@ class Outputs(NamedTuple):
             stored = self._linked(self.system.by_element(_expanded, readings))
             return jax.tree.map(lambda each: poison * each.reshape(-1, each.shape[-1]), stored)
 
-        return jax.vmap(at_time)(poison, record.series)
+        return jax.vmap(at_time)(poison, self.recorder.series(record, log))
 
     def noise(self) -> dict[str, Float[Array, "*grid"]]:
         noise = lax.stop_gradient(self.system.by_element(truncation_noise))

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from .._mesh.places import Places
 from .._results.gauges import Gauges
 from .._support.checks import check_instance, check_known
-from .._support.numerics import interpolate, smaller
+from .._support.numerics import corners_around, smaller
 from .._time.recording import Named, Recorder, peak_name
 
 
@@ -25,12 +25,17 @@ class Recording(NamedTuple):
         if self.gauges is None:
             return Recorder(self.peaks) if self.peaks else None
         points = self.gauges.coordinates()
+        corners = {name: corners_around(lines, points) for name, lines in places.lines.items()}
+        weights = jnp.stack([own for _, own in corners.values()])
 
-        def read(fields: Named) -> Named:
-            return {name: interpolate(fields[name], places.lines[name], points) for name in fields}
+        def read(fields: Named) -> Float[Array, "field ... point"]:
+            values = jnp.stack([fields[name][..., *at] for name, (at, _) in corners.items()])
+            return jnp.sum(values * jnp.expand_dims(weights, range(1, values.ndim - 2)), axis=-1)
 
         # Round-off may put the last time just beyond the end.
-        return Recorder(self.peaks, read, smaller(jnp.ravel(self.gauges.times), end))
+        return Recorder(
+            self.peaks, tuple(corners), read, smaller(jnp.ravel(self.gauges.times), end)
+        )
 
 
 def read_recording(fields: Sequence[str], gauges: Any, peaks: Any) -> Recording:

@@ -148,7 +148,7 @@ def _run_batch(
         fields = jax.tree.map(outputs.by_element, fields)
         peaks = {name: fields[name] for name in map(peak_name, plan.recording.peaks)}
         begin = Checkpoint(Fields(*(fields[name] for name in names)), time[0], steps[0])
-    on_grid, end, record, counts, status = march(
+    on_grid, end, (record, log), counts, status = march(
         stepper,
         plan.control,
         batch,
@@ -161,7 +161,7 @@ def _run_batch(
     kept = dict(zip(names, end.state, strict=True)) | (record.peaks if record else {})
     kept = jax.tree.map(lambda each: outputs.flat(each)[None], kept) if plan.keeps_state else None
     clock = (jnp.full((1, plan.at_once), each) for each in (end.time, end.steps))
-    found = _ByBlock(on_grid, outputs.series(record, status), *clock, state=kept)
+    found = _ByBlock(on_grid, outputs.series(record, log, status), *clock, state=kept)
     return Outcome(found, counts, status, outputs.noise())
 
 

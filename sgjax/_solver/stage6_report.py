@@ -20,6 +20,9 @@ from .._time.status import SolveError, Status, warning_of, warns
 def report(solution: Solution, violations: list[Violation], throw: bool, mesh: Any) -> Solution:
     """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
     status, violations = without_gradient((solution.status, violations))
+    if not is_traced(status):
+        _tell(status, violations, throw=throw)
+        return solution
     troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
     if not is_traced(troubled):
         if troubled:
@@ -55,9 +58,9 @@ def _(size: int, batched: list, status: Status, violations: list[Violation]) -> 
 
 
 def _tell(status: Status, violations: list[Violation], throw: bool = True) -> None:
-    status, violations = jax.tree.map(np.asarray, (status, violations))
+    status = jax.tree.map(np.asarray, status)
     if throw and not status.ok:
-        raise_for(violations)
+        raise_for(jax.tree.map(np.asarray, violations))
         raise SolveError(str(status))
     if warns(status):
         warn_of_inaccuracy(warning_of(status))

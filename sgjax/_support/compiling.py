@@ -6,10 +6,12 @@ A script that makes a new model in each turn of a loop would run out of memory m
 
 import dataclasses
 import functools
+import gc
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any, TypeVar, cast, final
 
@@ -38,10 +40,23 @@ def jit_by_model(function: Function, run: bool = True) -> Function:
             compiled = kept[key] = kept.pop(key, None) or _compiled(function, fixed)
             for old in [k for k in kept if k[0].is_dead()] + list(kept)[:-_MOST_KEPT]:
                 kept.pop(old, None)
-        results, rest = compiled(arrays) if run else compiled.eval_shape(arrays)
+        with _collector_paused():
+            results, rest = compiled(arrays) if run else compiled.eval_shape(arrays)
         return rest.joined(results)
 
     return cast(Function, call)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes many objects that last, and a seventh of its time went on looking at them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @final

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 Result = TypeVar("Result")
 
@@ -44,6 +45,22 @@ def root(square: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The square root, with value and slope zero at or below zero. NaN stays NaN."""
     vanishes = square <= 0
     return jnp.where(vanishes, 0, jnp.sqrt(jnp.where(vanishes, 1, square)))
+
+
+def inverse_cube_root(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Of a positive number, to round-off. A CPU takes `pow` and `cbrt` one number at a time."""
+    fixed, limits = lax.stop_gradient(value), jnp.finfo(value.dtype)
+    # Read as an integer, a float is nearly its logarithm. A third of that is within 4%.
+    bits = lax.bitcast_convert_type(fixed, np.dtype(f"int{limits.bits}"))
+    third = lax.shift_right_logical(bits, bits.dtype.type(2))
+    for shift in (2, 4, 8, 16):
+        third += lax.shift_right_logical(third, bits.dtype.type(shift))
+    one = int(4 / 3 * (limits.maxexp - 1.05) * 2**limits.nmant)
+    guess = lax.bitcast_convert_type(one - third, value.dtype)
+    # Newton's method. Its last two steps give three exact derivatives.
+    for own in [fixed] * (2 if limits.bits > 32 else 1) + [value] * 2:
+        guess *= 4 / 3 - own * (1 / 3) * guess * (guess * guess)
+    return guess
 
 
 # Unlike jnp.maximum and jnp.minimum, these give the whole derivative to `first` at a tie,
@@ -98,14 +115,23 @@ def interpolate(
     values: Float[Array, "*lattice"], lines: Sequence[ArrayLike], point: Sequence[ArrayLike]
 ) -> Float[Array, "..."]:
     """Multilinearly along the last axes, and level beyond their ends."""
-    corners = [((), jnp.ones(()))]
-    for line, x in zip(map(jnp.asarray, lines), map(jnp.asarray, point), strict=True):
+    indices, weights = corners_around(lines, point)
+    return jnp.sum(weights * values[..., *indices], axis=-1)
+
+
+def corners_around(
+    lines: Sequence[ArrayLike], point: Sequence[ArrayLike]
+) -> tuple[tuple[Int[Array, "... corner"], ...], Float[Array, "... corner"]]:
+    """Their indices along each line of a lattice, and their weights in an interpolation."""
+    indices, weights = [], jnp.ones(())
+    sides = np.indices([2] * len(lines)).reshape(len(lines), -1)
+    for line, x, side in zip(map(jnp.asarray, lines), map(jnp.asarray, point), sides, strict=True):
         lower = jnp.clip(jnp.searchsorted(line, x, side="right") - 1, 0, len(line) - 2)
         share = divide(x - line[lower], line[lower + 1] - line[lower], otherwise=1)
-        share = smaller(larger(share, 0), 1)
-        pair = (lower, 1 - share), (lower + 1, share)
-        corners = [((*at, k), weight * own) for at, weight in corners for k, own in pair]
-    return jnp.asarray(sum(weight * values[..., *at] for at, weight in corners))
+        share = smaller(larger(share, 0), 1)[..., None]
+        indices.append(lower[..., None] + side.astype(lower.dtype))
+        weights *= jnp.where(side == 1, share, 1 - share)
+    return tuple(indices), weights
 
 
 def batch_size(count: int, most: int) -> int:

@@ -17,6 +17,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._support.checks import Number
 from .._support.numerics import divide, precision
+from .step import kept_for_reverse
 
 # Samples lie at most the next output time over this apart, so no longer event is missed.
 SAMPLES = 4096
@@ -47,7 +48,7 @@ def step_end(forcing: Forcing, time: Array, proposed: Array, target: Array, cfl:
     widest = _power_of_two(target / (2 * SAMPLES))
     finest, end = widest / _REFINEMENT, proposed
     if forcing.signals is not None:
-        straight = _straight_until(forcing.signals, now, longest, target, widest)
+        straight = kept_for_reverse(_straight_until(forcing.signals, now, longest, target, widest))
         end = jnp.where(straight < longest, straight, proposed)
     dt = lax.stop_gradient(end - time)
 
@@ -55,7 +56,7 @@ def step_end(forcing: Forcing, time: Array, proposed: Array, target: Array, cfl:
         courant = share * dt * forcing.rate_after(share * dt)
         return ~(courant <= _SPEED_SLACK * cfl) & (share * dt >= 2 * finest)
 
-    share = lax.while_loop(too_long, lambda share: share / 2, jnp.ones_like(dt))
+    share = kept_for_reverse(lax.while_loop(too_long, lambda share: share / 2, jnp.ones_like(dt)))
     return jnp.where(share < 1, time + lax.stop_gradient(share) * (end - time), end)
 
 

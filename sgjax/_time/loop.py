@@ -18,8 +18,9 @@ from .._support.numerics import divide, larger, precision, smaller
 from .._support.tracing import is_differentiated
 from .forcing import Forcing, step_end
 from .progress import show_progress
+from .recording import Entry, logged
 from .status import Cause, Code, Status
-from .step import Limited, Step, Stepped
+from .step import KEPT, Limited, Step, Stepped
 
 Autodiff: TypeAlias = Literal["reverse", "forward"]
 
@@ -64,9 +65,9 @@ class Observer(NamedTuple):
 
     # At each output time, from the state and the record.
     output: Callable[[Limited, Any], Any]
-    # A record, which follows every step with its state and time. By default there is none.
-    start: Callable[[Limited, Array], Any] | None = None
-    update: Callable[[Any, Limited, Array], Any] = lambda record, current, time: None
+    # A record and its log, which follow every step with its state and time. By default neither.
+    start: Callable[[Limited, Array], tuple[Any, Any]] | None = None
+    update: Callable[[Any, Limited, Array], tuple[Any, Entry | None]] = lambda *_: (None, None)
 
 
 class Checkpoint(NamedTuple):
@@ -80,6 +81,7 @@ class Checkpoint(NamedTuple):
 class _Run(NamedTuple):
     state: Fields
     record: Any
+    log: Any
     time: Float[Array, ""]
     steps: Int[Array, ""]
     limited: Int[Array, ""]
@@ -102,20 +104,20 @@ def march(
     centres: tuple[Float[Array, "..."], ...],
     observer: Observer,
 ) -> tuple[Any, Checkpoint, Any, Int[Array, "2"], Status]:
-    """The outputs at `times`, the end, the last record, the counts of the steps, and the status.
+    """The outputs at `times`, the end, the record and its log, the steps' counts, and the status.
 
     An invalid run takes no step.
     """
     none = jnp.zeros((), int)
     zero = jnp.zeros((), times.dtype)
     state = stepper.to_working(begin.state)
-    record = observer.start and observer.start(
-        stepper.limit_and_bound(state, begin.time), begin.time
-    )
+    record, log = None, None
+    if observer.start:
+        record, log = observer.start(stepper.limit_and_bound(state, begin.time), begin.time)
     state_bytes = sum(each.nbytes for each in jax.tree.leaves((state, record)))
     checkpoints = min(_MOST_CHECKPOINTS // len(times), _CHECKPOINT_BYTES // state_bytes)
 
-    def step_towards(target: Array, run: _Run) -> _Run:
+    def step_towards(target: Array, run: _Run) -> tuple[_Run, Entry | None]:
         current = stepper.limit_and_bound(run.state, run.time)
         forcing = stepper.forcing(current, run.time, target)
         end, halt, cause = _next_step(control, jnp.max(current.rate), forcing, run.time, target)
@@ -123,7 +125,8 @@ def march(
         later = stepper.advance(current, Step(run.time, end - run.time, run.steps, target))
         stepped = _Run(
             later.state,
-            observer.update(run.record, current, run.time),
+            None,
+            None,
             end,
             run.steps + (end > run.time).astype(int),
             run.limited + jnp.sum(current.limited + later.limited),
@@ -135,17 +138,21 @@ def march(
         )
         # A halted run keeps the state that halted it, for the diagnosis.
         goes_on = partial(jnp.where, halt == Code.OK.value)
-        return jax.tree.map(goes_on, stepped, run._replace(halt=halt))
+        stepped = jax.tree.map(goes_on, stepped, run._replace(record=None, halt=halt))
+        record, entry = observer.update(run.record, current, run.time)
+        return stepped._replace(record=record), entry
 
     def one_step(target: Array, run: _Run) -> _Run:
+        log, run = run.log, run._replace(log=None)
         if control.autodiff == "reverse":
-            later = jax.checkpoint(step_towards, prevent_cse=False)(target, run)
+            kept = jax.checkpoint_policies.save_only_these_names(KEPT)
+            later, entry = jax.checkpoint(step_towards, prevent_cse=False, policy=kept)(target, run)
         else:
-            later = fused_for_forward(lambda: step_towards(target, run))
+            later, entry = fused_for_forward(lambda: step_towards(target, run))
         if control.progress:
             shares = jnp.array([run.time, later.time]) / times[-1]
             show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
-        return later
+        return later._replace(log=logged(log, entry))
 
     def interval(run: _Run, target: Array) -> tuple[_Run, tuple[Any, Status]]:
         def goes_on(run: _Run) -> Bool[Array, ""]:
@@ -158,11 +165,13 @@ def march(
             goes_on,
             partial(one_step, target),
             run._replace(owes_step=by_times & (run.time == target)),
+            buffers=lambda run: list(run.log or ()),
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )
         current = stepper.limit_and_bound(run.state, run.time)
-        run = run._replace(record=observer.update(run.record, current, run.time))
+        record, entry = observer.update(run.record, current, run.time)
+        run = run._replace(record=record, log=logged(run.log, entry))
         status = _diagnose(run, current, target, centres, stepper.beside_inflow())
         # A product, because a selection would give a failed run a plausible gradient of zero.
         poison = jnp.where(status.ok, 1, jnp.nan)
@@ -173,7 +182,9 @@ def march(
 
     # A step of no length gives an output at the start its derivative by the time.
     by_times, halt = is_differentiated(times), jnp.where(valid, none, Code.INVALID_INPUT.value)
-    start = _Run(state, record, begin.time, begin.steps, none, none, zero, halt, none, by_times)
+    start = _Run(
+        state, record, log, begin.time, begin.steps, none, none, zero, halt, none, by_times
+    )
     # Recomputing each interval lets all share one set of checkpoints. A lone one has no need to.
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     whole = partial(lax.scan, body, start, times)
@@ -181,7 +192,13 @@ def march(
     run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
     end = Checkpoint(stepper.to_stored(run.state), run.time, run.steps)
     counts = jnp.array([run.limited, run.inadmissible])
-    return outputs, end, run.record, counts, jax.tree.map(lambda leaf: leaf[-1], statuses)
+    return (
+        outputs,
+        end,
+        (run.record, run.log),
+        counts,
+        jax.tree.map(lambda leaf: leaf[-1], statuses),
+    )
 
 
 def _next_step(

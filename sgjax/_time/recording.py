@@ -1,55 +1,101 @@
-"""What a run keeps of the steps between its outputs: running maxima, and series at points."""
+"""What a run keeps of the steps between its outputs: running maxima, and series at points.
+
+A step costs the same however long the series are. It logs the readings at its two ends, under the
+first of the series' times that it passes. `series` interpolates afterwards.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
+import equinox.internal as eqxi
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
 from .._support.numerics import divide, larger
 
 Named = dict[str, Array]
 
 
+class Reading(NamedTuple):
+    """When the gauges were read, and what they showed."""
+
+    time: Float[Array, "*entry"]
+    values: Float[Array, "... point"]
+
+
 class Record(NamedTuple):
     peaks: Named
-    # When the gauges were last read, what they showed, and their series so far.
-    time: Float[Array, ""]
-    readings: Named
-    series: Named
+    last: Reading | None
+    # How many of the series' times have been passed.
+    passed: Int[Array, ""] | None
+
+
+class Entry(NamedTuple):
+    """The two ends of a step, for the log."""
+
+    ends: Reading
+    row: Int[Array, ""]
+    wanted: Bool[Array, ""]
 
 
 class Recorder(NamedTuple):
     """It takes all fields at the nodes. It reads at each step, and so changes no step."""
 
     peaks: tuple[str, ...]
-    # From all fields to their values at the gauges, and the times of the series.
-    read: Callable[[Named], Named] = lambda fields: {}
+    # The fields that the gauges read, how they do so, and the times of their series.
+    fields: tuple[str, ...] = ()
+    read: Callable[[Named], Float[Array, "field ... point"]] | None = None
     times: Float[Array, " time"] | None = None
 
-    def start(self, fields: Named, earlier_peaks: Named, time: Float[Array, ""]) -> Record:
+    def start(
+        self, fields: Named, earlier_peaks: Named, time: Float[Array, ""]
+    ) -> tuple[Record, Reading | None]:
+        """The first record, and an empty log."""
         peaks = earlier_peaks or {peak_name(name): fields[name] for name in self.peaks}
-        readings = self.read(fields | peaks)
-        count = 0 if self.times is None else len(self.times)
-        series = jax.tree.map(lambda now: jnp.broadcast_to(now, (count, *now.shape)), readings)
-        return Record(peaks, time, readings, series)
+        if self.read is None or self.times is None:
+            return Record(peaks, None, None), None
+        now, rows = Reading(time, self.read(fields | peaks)), len(self.times)
+        log = Reading(*(jnp.zeros((rows, 2, *each.shape), each.dtype) for each in now))
+        return Record(peaks, now, jnp.sum(self.times < time, dtype=int)), log
 
-    def update(self, record: Record, fields: Named, time: Float[Array, ""]) -> Record:
+    def update(
+        self, record: Record, fields: Named, time: Float[Array, ""]
+    ) -> tuple[Record, Entry | None]:
         peaks = {
             peak_name(name): larger(record.peaks[peak_name(name)], fields[name])
             for name in self.peaks
         }
-        readings = self.read(fields | peaks)
+        if self.read is None or self.times is None:
+            return record._replace(peaks=peaks), None
+        assert record.last is not None
+        assert record.passed is not None
+        now = Reading(time, self.read(fields | peaks))
+        passed = jnp.searchsorted(self.times, time, side="right").astype(int)
+        passed = jnp.where(record.last.time < time, passed, record.passed)
+        ends = Reading(*map(jnp.stack, zip(record.last, now, strict=True)))
+        row = jnp.minimum(record.passed, len(self.times) - 1)
+        return Record(peaks, now, passed), Entry(ends, row, passed > record.passed)
 
-        def extended(series: Array, before: Array, now: Array) -> Array:
-            times = jnp.expand_dims(jnp.asarray(self.times), range(1, series.ndim))
-            share = divide(times - record.time, time - record.time, otherwise=0)
-            passed = (record.time <= times) & (times <= time) & (record.time < time)
-            return jnp.where(passed, before + jnp.where(passed, share, 0) * (now - before), series)
+    def series(self, record: Record, log: Reading) -> Named:
+        """At a time that no step has passed, they hold the last reading."""
+        assert self.times is not None
+        assert record.last is not None
+        rows = jnp.arange(len(self.times))
+        row = lax.cummax(jnp.where(log.time[:, 0] < log.time[:, 1], rows, -1))
+        (start, end), (before, after) = (each[row].swapaxes(0, 1) for each in log)
+        share, known = divide(self.times - start, end - start, otherwise=0), row >= 0
+        share, known = (jnp.expand_dims(a, range(1, before.ndim)) for a in (share, known))
+        values = jnp.where(known, before + share * (after - before), record.last.values)
+        return dict(zip(self.fields, values.swapaxes(0, 1), strict=True))
 
-        series = jax.tree.map(extended, record.series, record.readings, readings)
-        return Record(peaks, time, readings, series)
+
+def logged(log: Reading | None, entry: Entry | None) -> Reading | None:
+    """No row is written twice, so the log can be a buffer of Equinox's loop."""
+    if log is None or entry is None:
+        return log
+    pairs = zip(log, entry.ends, strict=True)
+    return Reading(*(eqxi.buffer_at_set(a, entry.row, b, pred=entry.wanted) for a, b in pairs))
 
 
 def peak_name(field: str) -> str:

@@ -1,10 +1,15 @@
 """What the time loop and a scheme tell each other."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import jax
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
 from .._support.fields import Fields
+
+Tree = TypeVar("Tree")
+KEPT = "kept"
 
 
 class Limited(NamedTuple):
@@ -40,3 +45,8 @@ class Stepped(NamedTuple):
     limited: Int[Array, "*element"] | int = 0
     inadmissible: Int[Array, "*element"] | int = 0
     source_failed: Bool[Array, "*element"] | bool = False
+
+
+def kept_for_reverse(values: Tree) -> Tree:
+    """Reverse mode recomputes a step from its start, and from whatever within it is so marked."""
+    return jax.tree.map(lambda each: checkpoint_name(each, KEPT), values)

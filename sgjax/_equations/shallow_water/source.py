@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from ..._support.checks import Number
 from ..._support.fields import Fields, Values
-from ..._support.numerics import divide, larger, smaller
+from ..._support.numerics import divide, inverse_cube_root, larger, smaller
 from ..laws import AbstractSource
 from .films import film, flow_speed
 
@@ -42,7 +42,7 @@ class BedAndFriction(AbstractSource):
 
     def drag(self, depth: Values) -> Values:
         """Friction slows the water at this times its speed times its velocity."""
-        return self.gravity * self.manning**2 * larger(depth, film()) ** (-4 / 3)
+        return self.gravity * self.manning**2 * inverse_cube_root(larger(depth, film())) ** 4
 
     def apply_friction(self, primitive: Fields, dt: Values) -> Fields:
         """An implicit step, because in thin water friction is stiff."""

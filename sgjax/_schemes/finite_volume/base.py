@@ -10,7 +10,7 @@ from ..._equations.base import AbstractEquation
 from ..._equations.laws import AbstractLaw
 from ..._equations.shallow_water.equation import ShallowWater
 from ..._geometry.boundaries import Inflow
-from ..._mesh.grid import difference, trim
+from ..._mesh.grid import difference, trim, with_end
 from ..._support.fields import Fields, Values
 from ..._time.step import Limited, Step, Stepped
 from ..base import GHOST_CELLS
@@ -88,6 +88,6 @@ def _signal_rate(own: LineProblem, padded: Fields, time: Array) -> Values:
         if isinstance(end, Inflow):
             beyond = law.at(line.faces[cell], line.spacing).waves
             entering = beyond.max_speed(padded[..., ghosts], line.faces[cell])[0]
-            speed = speed.at[cell].set(jnp.maximum(speed[cell], entering))
+            speed = with_end(speed, cell, jnp.maximum(speed, entering))
     rate = speed * (1 / line.spacing)
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

@@ -11,7 +11,7 @@ from ..._equations.shallow_water.law import ShallowLaw
 from ..._equations.shallow_water.source import BedAndFriction
 from ..._equations.states import vector_of
 from ..._geometry.boundaries import Inflow, Periodic
-from ..._mesh.grid import difference, neighbours, pad, trim
+from ..._mesh.grid import difference, neighbours, pad, trim, with_end
 from ..._support.fields import Fields
 from ..._support.numerics import flush_tiny, larger, smaller
 from ..._time.step import Limited, Step, Stepped
@@ -30,8 +30,8 @@ def wet_dry_update(
     ) -> Fields:
         law, flux = shallow_law(own), with_imposed_discharge(own, flux, step.time + centring * dt)
         flux = _drained(own, state[0], before, flux, ratio)
-        depth, discharge, bed, *across = state - ratio * difference(flux) + dt * force
-        depth = larger(depth, 0)
+        depth, discharge, _, *across = state - ratio * difference(flux)
+        depth, discharge, bed = larger(depth, 0), discharge + dt * force[1], state[2]
         # In a cell that has just drained, a velocity is the quotient of two rounding errors.
         reach = 2 * law.celerity(before[0])
         gain = law.gravity * ratio * _around(abs(difference(before[2] - before[0])), larger)
@@ -59,7 +59,7 @@ def with_imposed_discharge(own: LineProblem, flux: Fields, time: Array) -> Field
     for end, face in zip(own.ends, (0, -1), strict=True):
         if isinstance(end, Inflow):
             imposed = imposed_discharge(end.at(time), len(own.problem.ends), own.axis)
-            mass = mass if imposed is None else mass.at[face].set(imposed + 0 * mass[face])
+            mass = mass if imposed is None else with_end(mass, face, imposed + 0 * mass)
     return Fields(mass, *others)
 
 

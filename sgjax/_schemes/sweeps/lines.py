@@ -11,7 +11,7 @@ from ..._chaos.spaces import AbstractSpace
 from ..._equations.base import AbstractConservation, AbstractEquation
 from ..._equations.laws import AbstractLaw
 from ..._geometry.boundaries import Ends, Inflow
-from ..._mesh.grid import Given, Line, pad
+from ..._mesh.grid import Given, Line, pad, with_end
 from ..._problem.problem import Problem
 from ..._support.checks import Number
 from ..._support.fields import Fields
@@ -135,5 +135,5 @@ def by_field(outside: Outside, count: int) -> list[Given]:
 def _with_ends(row: Fields, low: Fields | None, high: Fields | None) -> Fields:
     for index, given in ((0, low), (-1, high)):
         if given is not None:
-            row = row.map(lambda values, value, k=index: values.at[k].set(value), given)
+            row = row.map(with_end, index, given)
     return row

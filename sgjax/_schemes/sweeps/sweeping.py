@@ -11,15 +11,16 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
 from ..._equations.base import AbstractConservation
 from ..._mesh.grid import Grid
 from ..._problem.problem import Problem
 from ..._support.fields import Fields
 from ..._support.numerics import at_points, batch_size
-from ..._time.step import Limited, Step, Stepped
+from ..._time.step import Limited, Step, Stepped, kept_for_reverse
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
@@ -63,7 +64,9 @@ class AbstractSweeping(AbstractScheme):
         # Each sweep limits its own input, so a step does not wait for these outputs.
         rotate, axes = _rotation(system), range(len(system.grid.lines))
         last, still = rotate(state, axes[-1]), jnp.zeros((1, *system.grid.shape))
-        both = _along(system, axes[-1], outputs, (last, last.map(system.space.evaluate)))
+        both = last, last.map(system.space.evaluate)
+        if system.space.ties_nodes:
+            both = _along(system, axes[-1], outputs, both)
         rates = (_along(system, axis, rate, still, rotate(state, axis)) for axis in axes)
         limited, values = (rotate(each, axes[-1]) for each in both)
         return Limited(limited, values, reduce(jnp.maximum, rates), work=state)
@@ -80,28 +83,25 @@ class AbstractSweeping(AbstractScheme):
             counts = [[limited + found.limited], [inadmissible + found.inadmissible]]
             return state, jnp.array(counts)
 
-        # Each sweep is traced once.
-        @partial(jax.jit, static_argnums=0)
-        def sweep(axis: int, state: Fields, beside: Any) -> tuple[Fields, Array]:
+        def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
             none = jnp.zeros((2, *shape[:axis], 1, *shape[axis + 1 :]), int)
             state, counts = _along(
-                system, axis, on_line, (rotate(state, axis), none), beside=beside
+                system, axis, on_line, (rotate(state, axis), none), beside=beside[axis]
             )
             return rotate(state, axis), counts.reshape(2, -1).sum(axis=1)
 
-        def in_order(axes: range) -> tuple[Fields, Array]:
-            state, total = current.work, jnp.zeros(2, int)
-            for axis in axes:
-                state, counts = sweep(axis, state, beside[axis])
-                total += counts
-            return state, total
+        # With loops over the axes and the orders, each axis's sweep is compiled only once.
+        def in_order(axes: Int[Array, " axis"]) -> tuple[Fields, Array]:
+            sweeps = [partial(sweep, axis) for axis in range(len(shape))]
+            return lax.scan(lambda state, axis: lax.switch(axis, sweeps, state), current.work, axes)
 
-        orders = [partial(in_order, range(len(shape))[::way]) for way in (1, -1)]
+        axes = np.arange(len(shape), dtype=np.int32)
+        orders = jnp.array([axes, axes[::-1]])
         if not self.takes_both_orders:
-            state, counts = lax.switch(step.number % 2, orders)
-            return Stepped(state, *counts)
-        (one, counts), (other, more) = (order() for order in orders)
-        return Stepped((one + other) / 2, *(counts + more))
+            state, counts = in_order(orders[step.number % 2])
+            return Stepped(state, *counts.sum(axis=0))
+        states, counts = lax.map(in_order, orders)
+        return Stepped(states.map(lambda both: (both[0] + both[1]) / 2), *counts.sum(axis=(0, 1)))
 
     @staticmethod
     def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""] | None:
@@ -161,15 +161,24 @@ def _along(
         fresh = jnp.expand_dims(first + jnp.arange(size) >= number * size, grid.axes)
 
         def read(array: Array) -> Array:
-            lines = lax.dynamic_slice_in_dim(array, first, size, positions[0])
+            lines = (
+                array
+                if size == count
+                else lax.dynamic_slice_in_dim(array, first, size, positions[0])
+            )
             return jnp.moveaxis(lines, positions, front)
 
         def write(array: Array, lines: Array) -> Array:
             lines = jnp.where(fresh, lines, read(array)) if count % size else lines
             lines = jnp.moveaxis(lines, front, positions)
+            if size == count:
+                return lines
             return lax.dynamic_update_slice_in_dim(array, lines, first, positions[0])
 
-        lines = on_lines(first, jax.tree.map(read, (whole[0] if state is None else state, beside)))
+        own = jax.tree.map(read, whole[0] if state is None else state)
+        lines = on_lines(
+            first, (kept_for_reverse(own) if state is None else own, jax.tree.map(read, beside))
+        )
         return jax.tree.map(write, whole, lines), None
 
     if size == count:
