@@ -25,6 +25,7 @@ from ._readers.columns import read_columns
 from ._results.gauges import Gauges
 from ._results.solution import Solution, load
 from ._schemes.finite_volume.central_upwind import CentralUpwind
+from ._schemes.finite_volume.high_resolution import HighResolution
 from ._schemes.finite_volume.muscl_hancock import MusclHancock
 from ._schemes.hamilton_jacobi.relaxation import Relaxation
 from ._schemes.interfaces.hamiltonian_preserving import HamiltonianPreserving
@@ -58,6 +59,7 @@ __all__ = [
     "Gauges",
     "HamiltonJacobi",
     "HamiltonianPreserving",
+    "HighResolution",
     "ImmersedUpwind",
     "Inflow",
     "Liouville",

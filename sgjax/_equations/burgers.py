@@ -11,7 +11,15 @@ from .._support.checks import Number
 from .._support.fields import Fields
 from .._support.numerics import larger, smaller
 from .base import AbstractConservation, maximum_principle
-from .laws import AbstractLaw, AbstractRoeLinearisation, AbstractWaves, Fan, Speeds, Wave
+from .laws import (
+    AbstractLaw,
+    AbstractRoeLinearisation,
+    AbstractWaves,
+    Characteristics,
+    Fan,
+    Speeds,
+    Wave,
+)
 
 
 @final
@@ -57,6 +65,9 @@ class BurgersWaves(AbstractWaves):
 
     def quasilinear_rate(self, primitive: Fields, slope: Fields) -> Fields:
         return primitive * slope
+
+    def characteristics(self, primitive: Fields) -> Characteristics:
+        return Characteristics(primitive)
 
     def riemann_flux(self, left: Fields, right: Fields) -> Fields:
         """Godunov's. At a standing shock, jnp's maximum shares the derivative between the sides."""

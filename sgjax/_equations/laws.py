@@ -4,6 +4,7 @@ A state is `Fields` of any shape, and unless a method speaks of a row, it acts o
 """
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -18,6 +19,18 @@ from .._support.numerics import divide, flush_tiny, larger, smaller
 class Speeds(NamedTuple):
     slowest: Values
     fastest: Values
+
+
+class Characteristics(NamedTuple):
+    """The waves of a small change of a primitive state, one for each variable.
+
+    A contact comes in the place of the variable that jumps at it, and in that variable's units.
+    """
+
+    speeds: Fields
+    # From the change to the waves' strengths, and back.
+    split: Callable[[Fields], Fields] = lambda change: change
+    join: Callable[[Fields], Fields] = lambda strengths: strengths
 
 
 class Face(NamedTuple):
@@ -84,6 +97,10 @@ class AbstractWaves(eqx.Module):
 
     @abc.abstractmethod
     def riemann_flux(self, left: Fields, right: Fields) -> Fields: ...
+
+    def characteristics(self, primitive: Fields) -> Characteristics | None:
+        """If they are known."""
+        return None
 
     def sides(self, left: Fields, right: Fields) -> tuple[Face, Face]:
         """The two sides of each face. Between them, their speeds bound those of every wave."""

@@ -20,7 +20,7 @@ Row = Float[Array, "*other cell"]
 # Roughness is near 0.1 on a sine wave of 20 cells, and falls with the square of the cell size.
 _SMOOTH, _ROUGH = 0.08, 0.18
 # Changes below this fraction of the value are too small to be sharpened.
-_NEGLIGIBLE = 1e-4
+NEGLIGIBLE = 1e-4
 
 
 def stencil(values: Cells, width: int) -> list[Cells]:
@@ -53,7 +53,7 @@ def sharpened_slope(*cells: Row) -> Row:
     before, backward, forward, after = (high - low for low, high in itertools.pairwise(cells))
     third = abs(before - 2 * backward + forward) + abs(backward - 2 * forward + after)
     first = abs(before) + abs(backward) + abs(forward) + abs(after)
-    roughness = third / (first + _NEGLIGIBLE * cells[2])
+    roughness = third / (first + NEGLIGIBLE * cells[2])
     weight = smaller(larger((roughness - _SMOOTH) * (1 / (_ROUGH - _SMOOTH)), 0), 1)
     central = (backward + forward) / 2
     steeper = jnp.where(abs(backward) > abs(forward), backward, forward)

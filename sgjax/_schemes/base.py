@@ -25,6 +25,8 @@ class AbstractScheme(eqx.Module):
     dt: Number | None
     # Whether most of a step's work is in `limit_and_bound`, instead of in `advance`.
     works_in_bound: ClassVar[bool] = False
+    # Over so many steps from t = 0, the Courant number rises evenly to `cfl`.
+    opening_steps: ClassVar[int] = 0
 
     def __check_init__(self) -> None:
         enforce(self.conditions())

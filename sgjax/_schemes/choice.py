@@ -13,6 +13,7 @@ from .._equations.shallow_water.equation import ShallowWater
 from .._support.checks import check_instance
 from .base import AbstractScheme
 from .finite_volume.central_upwind import CentralUpwind
+from .finite_volume.high_resolution import HighResolution
 from .finite_volume.muscl_hancock import MusclHancock
 from .hamilton_jacobi.relaxation import Relaxation
 from .interfaces.hamiltonian_preserving import HamiltonianPreserving
@@ -22,6 +23,7 @@ from .splitting.scheme import Splitting
 
 SCHEMES = (
     MusclHancock,
+    HighResolution,
     CentralUpwind,
     Splitting,
     Roe,
@@ -32,7 +34,7 @@ SCHEMES = (
 
 
 def choose_scheme(kind: type[AbstractEquation], scheme: AbstractScheme | None) -> AbstractScheme:
-    """The user's scheme if it fits, and the best one if they gave none."""
+    """The user's scheme if it fits, and the default if they gave none."""
     fitting = _fitting(kind)
     if scheme is None:
         return fitting[0]()
@@ -46,14 +48,15 @@ def choose_scheme(kind: type[AbstractEquation], scheme: AbstractScheme | None) -
 
 
 def _fitting(kind: type[AbstractEquation]) -> tuple[Callable[[], AbstractScheme], ...]:
-    """The best first."""
+    """The default first."""
     if issubclass(kind, ConservationLaw):
         has_solver = kind.riemann_flux is not None
-        return (MusclHancock, CentralUpwind) if has_solver else (CentralUpwind, MusclHancock)
+        usual = (MusclHancock, CentralUpwind) if has_solver else (CentralUpwind, MusclHancock)
+        return (*usual, HighResolution)
     return {
-        Euler: (MusclHancock, CentralUpwind, Splitting, Roe),
-        Burgers: (MusclHancock, CentralUpwind, Roe),
-        ShallowWater: (MusclHancock, CentralUpwind, Splitting),
+        Euler: (MusclHancock, HighResolution, CentralUpwind, Splitting, Roe),
+        Burgers: (MusclHancock, HighResolution, CentralUpwind, Roe),
+        ShallowWater: (MusclHancock, HighResolution, CentralUpwind, Splitting),
         HamiltonJacobi: (Relaxation,),
         Convection: (ImmersedUpwind,),
         Liouville: (HamiltonianPreserving,),

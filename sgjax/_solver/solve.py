@@ -54,7 +54,7 @@ def solve(
         times: One time, or an increasing sequence, which gives results a leading time axis.
         cells: The number of cells, along every axis or along each.
         method: The treatment of randomness; `Galerkin()` by default.
-        scheme: The discretisation; by default the best one for the equation.
+        scheme: The discretisation; each equation has a default.
         start: A solution to go on from, whose method and scheme are then the defaults. `times`
             still count from 0. Those that it has passed must be among its own, and are copied.
         gauges: Points at which to record time series, for `Solution.gauges`.
@@ -63,8 +63,8 @@ def solve(
         autodiff: "reverse" serves `grad` and `vjp`; "forward" serves `jvp` and `jacfwd`.
         max_steps: The run fails if it needs more time steps than this.
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
-        progress: Whether to draw a progress bar on standard error. Under `grad` it also
-            follows the backward pass.
+        progress: Whether to say on standard error that the run is compiling, and then to draw a
+            bar with the time left. Under `grad` it also follows the backward pass.
         devices: A list such as `jax.devices()`, or a count, to share the run among: by nodes,
             samples or elements, or if those are fewer than the devices, by parts of the grid.
         max_bytes: A run estimated to need more memory than this is refused.
@@ -107,4 +107,4 @@ def _control(request: Request, max_steps: int, autodiff: Autodiff, progress: boo
     scheme, most = request.scheme, np.iinfo(jnp.result_type(int))
     steps = most.dtype.type(min(as_count(max_steps, "max_steps", least=1), most.max))
     cfl = scheme.courant_number(request.signature.axes)
-    return StepControl(cfl, scheme.dt, steps, autodiff, bool(progress))
+    return StepControl(cfl, scheme.opening_steps, scheme.dt, steps, autodiff, bool(progress))

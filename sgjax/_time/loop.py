@@ -45,10 +45,17 @@ class StepControl(NamedTuple):
     """Steps are `dt` long if that is given, and otherwise have the Courant number `cfl`."""
 
     cfl: Number
+    # So many steps lead up to it.
+    opening_steps: int
     dt: Number | None
     max_steps: np.integer
     autodiff: Autodiff
     progress: bool
+
+    def courant_number(self, steps: Int[Array, ""]) -> Number:
+        if not self.opening_steps:
+            return self.cfl
+        return self.cfl * smaller((steps + 1).astype(float) / (self.opening_steps + 1), 1)
 
 
 class Batch(NamedTuple):
@@ -120,7 +127,8 @@ def march(
     def step_towards(target: Array, run: _Run) -> tuple[_Run, Entry | None]:
         current = stepper.limit_and_bound(run.state, run.time)
         forcing = stepper.forcing(current, run.time, target)
-        end, halt, cause = _next_step(control, jnp.max(current.rate), forcing, run.time, target)
+        own = control._replace(cfl=control.courant_number(run.steps))
+        end, halt, cause = _next_step(own, jnp.max(current.rate), forcing, run.time, target)
         # The difference is what the clock can show, which in float32 is not quite the step asked.
         later = stepper.advance(current, Step(run.time, end - run.time, run.steps, target))
         stepped = _Run(

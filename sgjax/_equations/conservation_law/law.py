@@ -22,7 +22,7 @@ from ..._support.numerics import (
     round_off,
     smaller,
 )
-from ..laws import AbstractLaw, AbstractWaves, Face, Speeds, central_upwind_flux
+from ..laws import AbstractLaw, AbstractWaves, Characteristics, Face, Speeds, central_upwind_flux
 from .functions import UserFunctions
 from .margins import Margins
 
@@ -75,6 +75,11 @@ class UserWaves(AbstractWaves):
         x = jnp.asarray(self.law.x)
         flux = functools.partial(self.law.user.by_field, "flux")
         return jax.jvp(flux, (primitive, x), (slope, jnp.full_like(x, self.law.spacing)))[1]
+
+    def characteristics(self, primitive: Fields) -> Characteristics | None:
+        if len(primitive) > 1:
+            return None
+        return Characteristics(Fields(_eigenvalue_range(self.law.flux, primitive)[0]))
 
     def riemann_flux(self, left: Fields, right: Fields) -> Fields:
         if "riemann_flux" not in self.law.user:

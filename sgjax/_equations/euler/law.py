@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from ..._support.checks import Number
 from ..._support.fields import Fields, Values
 from ..._support.numerics import divide, flush_tiny, larger, root, smaller
-from ..laws import AbstractLaw, AbstractWaves, Speeds
+from ..laws import AbstractLaw, AbstractWaves, Characteristics, Speeds
 from ..states import dot, vector_of
 from .admissible import PositiveGas
 from .roe import GasRoe
@@ -80,6 +80,29 @@ class GasWaves(AbstractWaves):
             velocity * slope[2] + self.law.gamma * pressure * slope[1],
             *(velocity * each for each in vector_of(slope)[1:]),
         )
+
+    def characteristics(self, primitive: Fields) -> Characteristics:
+        """The contact, sound to the left and to the right, and any shears."""
+        density, velocity, pressure, *across = primitive
+        stiffness = self.law.gamma * pressure
+        sound = jnp.sqrt(stiffness / density)
+        impedance, compliance = density * sound, 1 / stiffness
+
+        def split(change: Fields) -> Fields:
+            mass, speed, push, *shears = change
+            entropy, motion = mass - density * compliance * push, impedance * speed
+            return Fields(entropy, push - motion, push + motion, *shears)
+
+        def join(strengths: Fields) -> Fields:
+            entropy, leftward, rightward, *shears = strengths
+            push, speed = (
+                (leftward + rightward) / 2,
+                (rightward - leftward) / 2 * sound * compliance,
+            )
+            return Fields(entropy + density * compliance * push, speed, push, *shears)
+
+        speeds = Fields(velocity, velocity - sound, velocity + sound, *[velocity] * len(across))
+        return Characteristics(speeds, split, join)
 
     def riemann_flux(self, left: Fields, right: Fields) -> Fields:
         """HLLC (Toro, Spruce and Speares), with one sound speed that bounds both sides'."""

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool
 from ..._support.checks import Number
 from ..._support.fields import Fields, Values
 from ..._support.numerics import flush_tiny, larger, smaller
-from ..laws import AbstractAdmissibleSet, AbstractLaw, AbstractWaves, Speeds
+from ..laws import AbstractAdmissibleSet, AbstractLaw, AbstractWaves, Characteristics, Speeds
 from .films import film, per_depth
 from .source import BedAndFriction
 
@@ -91,6 +91,24 @@ class ShallowWaves(AbstractWaves):
         loss = velocity * slope[0] + depth * slope[1]
         push = velocity * slope[1] + self.law.gravity * slope[2]
         return Fields(loss, push, loss, *(velocity * each for each in list(slope)[3:]))
+
+    def characteristics(self, primitive: Fields) -> Characteristics:
+        """The bed, which stands still, waves to the left and to the right, and any shear."""
+        depth, velocity, _, *across = primitive
+        celerity = self.law.celerity(depth)
+        rise = celerity * (1 / self.law.gravity)
+
+        def split(change: Fields) -> Fields:
+            deeper, faster, higher, *shear = change
+            return Fields(higher - deeper, higher - rise * faster, higher + rise * faster, *shear)
+
+        def join(strengths: Fields) -> Fields:
+            bed, leftward, rightward, *shear = strengths
+            higher = (leftward + rightward) / 2
+            return Fields(higher - bed, (rightward - leftward) / (2 * rise), higher, *shear)
+
+        moving = velocity - celerity, velocity + celerity, *[velocity] * len(across)
+        return Characteristics(Fields(0.0, *moving), split, join)
 
     def limiter_theta(self, cells: Fields, theta: float) -> Values:
         """Where water is thinner than the bed's steps, steep slopes can dam it. Minmod cannot."""

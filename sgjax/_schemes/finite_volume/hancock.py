@@ -1,0 +1,64 @@
+"""Hancock's step of one stage, for any choice of slopes."""
+
+import abc
+from functools import partial
+from typing import Any
+
+from jaxtyping import Array
+
+from ..._equations.laws import AbstractLaw
+from ..._mesh.grid import trim
+from ..._mesh.reconstruction import minmod_slope, settle_ties, sharpened_slope, stencil
+from ..._support.fields import Fields, Values
+from ..._time.step import Limited, Step, Stepped
+from ..sweeps.lines import LineProblem, LineSystem
+from ..system import System
+from .base import AbstractFiniteVolume, clipped, face_states, update_for
+from .carbuncle import damped, shocks_across
+
+
+class AbstractHancock(AbstractFiniteVolume):
+    @abc.abstractmethod
+    def slopes(
+        self, law: AbstractLaw, row: list[Fields], theta: Values | float, ratio: Array
+    ) -> Fields:
+        """From five cells' primitive states, the law's safe minmod parameter, and dt / dx."""
+
+    def seen_across(self, system: System, state: Fields) -> list[Any]:
+        return shocks_across(system, state)
+
+    def advance_line(
+        self, system: LineSystem, prepared: Any, current: Limited, step: Step
+    ) -> Stepped:
+        flux, source = system.at_nodes(partial(self._fluxes, step), current.work, system.beside)
+        return update_for(system.equation).apply(system, current, step, flux, source, 1 / 2)
+
+    def _fluxes(
+        self, step: Step, own: LineProblem, padded: Fields, shock: Array | None
+    ) -> tuple[Fields, Any]:
+        """At one node and half a step ahead, the flux at each face and the source in each cell."""
+        law, row, ratio = own.law_in_cells(ghosts=1), stencil(padded, 5), step.dt / own.line.spacing
+        (below, cells, above), theta = row[1:-1], law.waves.limiter_theta(trim(padded, 1), 2)
+        slope = settle_ties(self.slopes(law, row, theta, ratio), below, cells, above)
+
+        middle = cells - ratio / 2 * law.waves.quasilinear_rate(cells, slope)
+        if law.source:
+            middle = law.source.predict(middle, step.dt / 2)
+        # In a strong expansion the prediction can fall below zero, where no Riemann solver works.
+        low = clipped(law, middle - slope / 2, cells, below)
+        high = clipped(law, middle + slope / 2, cells, above)
+
+        left, right, source = face_states(own, low, high, step.time + step.dt / 2)
+        flux = own.law_at_faces().waves.riemann_flux(left, right)
+        return flux if shock is None else damped(own, flux, left, right, shock), source
+
+
+def slopes_by_field(law: AbstractLaw, row: list[Fields], theta: Values | float) -> Fields:
+    """Each primitive variable is limited alone."""
+    slopes = (
+        sharpened_slope(*field)
+        if k in law.waves.contacts
+        else minmod_slope(*field[1:-1], theta=theta)
+        for k, field in enumerate(zip(*row, strict=True))
+    )
+    return Fields(*slopes)
