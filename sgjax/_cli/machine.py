@@ -1,6 +1,8 @@
-"""The settings of JAX that the command line makes, and the library leaves alone."""
+"""The settings of JAX and Python that the command line makes, and the library leaves alone."""
 
+import atexit
 import contextlib
+import gc
 import os
 
 import jax
@@ -11,6 +13,9 @@ from .choices import set_precision
 
 def prepare_machine(precision: str, devices: int | None) -> None:
     set_precision(precision)
+    # Imports and traces make objects that last. Searching them for garbage took a fifth of a run.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # Once JAX has started, as when the command is called from Python, its devices are fixed.
     with contextlib.suppress(RuntimeError):

@@ -13,6 +13,8 @@ from .. import cases
 from .._results.solution import load
 from .._studies.sensitivity import sensitivities as find_sensitivities
 from .._studies.tables import MOST_ROWS
+from .._support.text import printable
+from .._time.progress import say_compiling
 from .._version import VERSION
 from . import pictures, report
 from .cache import compile_cache
@@ -112,7 +114,7 @@ def run(
             case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
         )
         check_writable(out)
-        report.say(f"Compiling {name} ...", err=True)
+        say_compiling(printable(name))
         started, checkpoint = time.perf_counter(), CheckpointFile(chosen, out / name)
         solution = solve_in_segments(chosen, checkpoint, devices, max_steps)
         seconds = time.perf_counter() - started
@@ -179,7 +181,7 @@ def sensitivities(
         )
         objective, title = objective_of(chosen, field, statistic, at)
         check_writable(out)
-        report.say(f"Compiling {name} ...", err=True)
+        say_compiling(printable(name))
         found = find_sensitivities(objective, chosen.inputs, check=check)
         report.say(f"{name}: {title}", *str(found).split("\n"))
         stem = out / f"{name}-sensitivities"

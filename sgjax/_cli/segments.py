@@ -21,7 +21,7 @@ from .._results.solution import Solution
 from .._schemes.base import GHOST_CELLS
 from .._solver.stage1_request import signature_of
 from .._support.checks import as_count, read_cells
-from .._time.progress import draw_progress
+from .._time.progress import ProgressBar
 from .._time.status import SolveError
 from ..cases import Case
 from .checkpoints import CheckpointFile
@@ -43,11 +43,11 @@ def solve_in_segments(
     options = {"throw": False, "devices": paying if devices is None else devices}
     steps = min(math.ceil(_FIRST_WORK / values), max_steps)
     solution = checkpoint.resume() or case.solve(max_steps=steps, **options)
-    next_save, shown = 0.0, 0.0
+    next_save, bar = 0.0, ProgressBar()
     try:
         with _termination_as_interrupt():
             while solution.status.reason == "out_of_steps" and solution.steps < max_steps:
-                shown = draw_progress(shown, float(solution.status.time) / np.max(case.times))
+                bar.draw(float(solution.status.time) / np.max(case.times))
                 path = checkpoint.path
                 if (started := time.monotonic()) >= next_save:
                     solution.save(path)
@@ -72,7 +72,7 @@ def solve_in_segments(
         )
     if not solution.ok:
         raise SolveError(str(solution.status))
-    draw_progress(shown, 1.0)
+    bar.draw(1.0)
     return solution
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import jax.numpy as jnp
 import numpy as np
@@ -146,6 +147,9 @@ def _may_pass_nodes(basis: Basis, germs: list[Array], samples: int) -> Bool[Arra
 
 def _even_scores(count: int, germs: int) -> Float[np.ndarray, "sample germ"]:
     """Sobol points, moved so that each germ takes the middles of `count` equally likely parts."""
+    if germs == 1:
+        # This spares the import of SciPy, which takes longer than most quantiles.
+        return np.vectorize(NormalDist().inv_cdf)((np.arange(count)[:, None] + 0.5) / count)
     from scipy.special import ndtri
     from scipy.stats import qmc
 

@@ -23,6 +23,7 @@ from .._support.compiling import jit_by_model
 from .._support.devices import Placement
 from .._support.fields import Fields
 from .._time.loop import Batch, Checkpoint, StepControl, march
+from .._time.progress import announced
 from .._time.recording import Named, Recorder, peak_name
 from .._time.restart import Restart
 from .batches import Outcome, in_batches
@@ -59,6 +60,8 @@ class _ByBlock(NamedTuple):
 def run_nodes(
     setup: Setup, plan: Plan, times: Float[Array, "*time"], earlier: Solution | None
 ) -> Solution:
+    if plan.control.progress:
+        setup, times = announced((setup, times))
     ensemble, scheme, recording = setup.ensemble, plan.scheme, plan.recording
     problem = build(setup.model, ensemble.nodes.first())
     if scheme.stores_nodal_values(type(problem.equation)):

@@ -19,10 +19,10 @@ from .._time.status import SolveError, Status, warning_of, warns
 
 def report(solution: Solution, violations: list[Violation], throw: bool, mesh: Any) -> Solution:
     """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
-    status, violations = without_gradient((solution.status, violations))
-    if not is_traced(status):
-        _tell(status, violations, throw=throw)
+    if not is_traced(solution.status):
+        _tell(solution.status, violations, throw=throw)
         return solution
+    status, violations = without_gradient((solution.status, violations))
     troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
     if not is_traced(troubled):
         if troubled:

@@ -18,6 +18,7 @@ from .._results.gauges import Gauges
 from .._solver.solve import solve
 from .._support.checks import Condition, as_count, as_flag, check_instance, enforce
 from .._support.compiling import jit_by_model
+from .._time.progress import say_compiling
 from .evaluation import Compiled, Point, announce, with_jacobian
 from .feasible import Feasible, distributions, read_feasible
 from .measurements import Measurements
@@ -118,6 +119,8 @@ def calibrate(
 
         return with_jacobian(weighted)(vector[free])
 
+    if progress:
+        say_compiling("the misfit and its derivatives")
     path, converged, message = _least_squares(
         Compiled(both, parameters), feasible, free, steps, progress
     )

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from .._support.checks import above, as_count, as_flag, as_number, enforce
+from .._time.progress import say_compiling
 from .descent import by_lbfgs, by_optax
 from .differences import long_slope
 from .evaluation import Compiled, Point, announce, scalar_function, with_gradient
@@ -85,6 +86,8 @@ def optimize(
     parameters = read_parameters(start, "start")
     feasible = read_feasible(parameters, bounds, "start")
     compiled = Compiled(with_gradient(scalar_function(objective, parameters)), parameters)
+    if progress:
+        say_compiling("the objective and its gradient")
     path = [compiled.at(parameters.values)]
     own = optimizer is None
     ahead = (

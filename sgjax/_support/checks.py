@@ -5,9 +5,9 @@ import inspect
 import numbers
 import reprlib
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,16 +26,19 @@ TRACING_ERRORS = (
 )
 
 
-class Condition(eqx.Module):
+# A plain dataclass, because every solve makes dozens, and a module is slow to make.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Condition:
     """A demand on a value. It is data, so that a traced value can be judged at run time."""
 
-    subject: str = eqx.field(static=True)
-    demand: str = eqx.field(static=True)
+    subject: str = field(metadata={"static": True})
+    demand: str = field(metadata={"static": True})
     value: Float[ArrayLike, "..."]
     holds: Bool[ArrayLike, "..."]
     # One coordinate for each axis.
     position: tuple[Float[ArrayLike, "..."], ...] = ()
-    remedy: str = eqx.field(static=True, default="")
+    remedy: str = field(default="", metadata={"static": True})
     # A number for the braces in the remedy.
     hint: Float[ArrayLike, ""] | None = None
 
@@ -110,7 +113,9 @@ def array_module(*values: Any) -> Any:
 
 def without_gradient(tree: Any) -> Any:
     """Under `grad` alone this uncovers concrete values, which a message can quote."""
-    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)
+    if not is_traced(tree):
+        return tree
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, Tracer) else x, tree)
 
 
 def as_floats(value: Any, subject: str) -> Any:

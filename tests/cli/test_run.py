@@ -150,15 +150,14 @@ def test_an_error_in_a_users_file_shows_their_line(wave, old, new, words):
 
 
 def test_an_interrupted_run_resumes_to_the_unbroken_result(wave, monkeypatch):
-    def interrupt(before, after):
-        if after > 0.3:
+    def interrupt(bar, share):
+        if share > 0.3:
             raise KeyboardInterrupt
-        return after
 
     assert sgjax("run", wave, "--out", "whole").exit_code == 0
     monkeypatch.setattr(segments, "_FIRST_WORK", 100)
     with monkeypatch.context() as patch:
-        patch.setattr(segments, "draw_progress", interrupt)
+        patch.setattr(segments.ProgressBar, "draw", interrupt)
         assert sgjax("run", wave).exit_code == 130
     assert [path.suffixes[-2:] for path in (wave.parent / "results").iterdir()] == [
         [".partial", ".nc"]
