@@ -137,7 +137,16 @@ class _Inliner:
         operation.outputs += (Value(each.shape, operation) for each in operation.result_types)
         if operation.name == "cond" and not params.get("branches_platforms"):
             operation.branches = [_graph(b, inputs[1:], self.numbers) for b in params["branches"]]
+        if operation.name == "broadcast_in_dim" and (number := uniform(inputs[0])):
+            operation.params, operation.inputs = params | {"broadcast_dimensions": ()}, [number]
         return [_shortened(operation)] if operation.name == "slice" else operation.outputs
+
+
+def uniform(value: Value) -> Value | None:
+    """The one number that it repeats, if it does."""
+    source = value.source
+    repeats = source is not None and source.name == "broadcast_in_dim"
+    return source.inputs[0] if source and repeats and not source.inputs[0].shape else None
 
 
 def _shortened(cut: Operation) -> Value:

@@ -19,7 +19,7 @@ from jax import lax
 from jax.experimental.scheduling_groups import xla_metadata_call
 from jaxtyping import Array
 
-from .graph import Graph, Operation, Value, graph_of
+from .graph import Graph, Operation, Value, graph_of, uniform
 from .kinds import is_arithmetic, is_costly, is_view, joins_rows, needed_for
 from .plan import plan
 
@@ -74,6 +74,9 @@ def _plain(operation: Operation, labels: Iterator[int]) -> Sequence[Any]:
     arrays = [value.array for value in operation.inputs]
     if operation.name == "dot_general":
         return [_product(operation, *arrays)]
+    if operation.name == "reduce_max" and len(operation.inputs[0].shape) > 2:
+        # XLA's library is ten times slower on a plane if the arithmetic before it joins in.
+        return _apart(lambda: list(_apply(operation, arrays)))
     if is_arithmetic(operation) or operation.name == "reduce_sum":
         # In jax 0.10, bare arithmetic on whole arrays gets a loop that is three times slower, also
         # where it ends in a sum.
@@ -155,7 +158,8 @@ def _kernel(written: list[Value], label: int) -> list[Array]:
 
     def read(value: Value, by: Operation) -> Any:
         array = own.get(value, value.array)
-        if is_view(by) or len(value.shape) < 2 or (value in own and is_arithmetic(value.source)):
+        computed = value in own and is_arithmetic(value.source)
+        if is_view(by) or len(value.shape) < 2 or computed or uniform(value):
             return array
         if value not in marked:
             marked[value] = _marked(array, label)

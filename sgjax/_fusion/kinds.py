@@ -29,7 +29,7 @@ _COPIES = _names("concatenate pad")
 
 
 def is_view(operation: Operation | None) -> bool:
-    return _is_on_fields(operation, _VIEWS)
+    return _is_on_fields(operation, _VIEWS) and not _turns_rows(operation)
 
 
 def is_arithmetic(operation: Operation | None) -> bool:
@@ -37,13 +37,15 @@ def is_arithmetic(operation: Operation | None) -> bool:
 
 
 def is_copy(operation: Operation | None) -> bool:
-    return _is_on_fields(operation, _COPIES)
+    return _is_on_fields(operation, _COPIES) or _turns_rows(operation)
 
 
 def joins_rows(copy: Operation) -> bool:
     """Whether it only puts arrays, or a filling, side by side along the last axis."""
     if copy.name == "concatenate":
         return copy.params["dimension"] == len(copy.outputs[0].shape) - 1
+    if copy.name != "pad":
+        return False
     *others, (before, after, between) = copy.params["padding_config"]
     return not (any(map(any, others)) or between or min(before, after) < 0)
 
@@ -63,6 +65,14 @@ def needed_for(values: list[Value], is_stored: Callable[[Value], bool]) -> set[O
             needed.add(source)
             waiting += source.inputs
     return needed
+
+
+def _turns_rows(operation: Operation | None) -> bool:
+    """A kernel that read such a transpose would stride through memory, and not be vectorised."""
+    if operation is None or not _is_on_fields(operation, _names("transpose")):
+        return False
+    long = [k for k in operation.params["permutation"] if operation.inputs[0].shape[k] > 1]
+    return bool(long) and long[-1] != max(long)
 
 
 def _is_on_fields(operation: Operation | None, names: frozenset[str]) -> bool:

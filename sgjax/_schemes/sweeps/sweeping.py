@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool
 
 from ..._equations.base import AbstractConservation
 from ..._mesh.grid import Grid
@@ -24,11 +23,15 @@ from ..._time.step import Limited, Step, Stepped, kept_for_reverse
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
+from .orders import in_both_orders, in_turn
 
 Result = TypeVar("Result")
 
 # So many lines along each axis are examined for a flux that is not convex.
 _EXAMINED_LINES = 4
+# A loop over the sweeps halves compilation, but copies the state. Beyond so many nodes times cells,
+# which no longer fit a cache, the copies cost more.
+_MOST_IN_A_LOOP = 2**17
 
 
 class AbstractSweeping(AbstractScheme):
@@ -90,18 +93,13 @@ class AbstractSweeping(AbstractScheme):
             )
             return rotate(state, axis), counts.reshape(2, -1).sum(axis=1)
 
-        # With loops over the axes and the orders, each axis's sweep is compiled only once.
-        def in_order(axes: Int[Array, " axis"]) -> tuple[Fields, Array]:
-            sweeps = [partial(sweep, axis) for axis in range(len(shape))]
-            return lax.scan(lambda state, axis: lax.switch(axis, sweeps, state), current.work, axes)
-
-        axes = np.arange(len(shape), dtype=np.int32)
-        orders = jnp.array([axes, axes[::-1]])
+        sweeps = [partial(sweep, axis) for axis in range(len(shape))]
         if not self.takes_both_orders:
-            state, counts = in_order(orders[step.number % 2])
-            return Stepped(state, *counts.sum(axis=0))
-        states, counts = lax.map(in_order, orders)
-        return Stepped(states.map(lambda both: (both[0] + both[1]) / 2), *counts.sum(axis=(0, 1)))
+            state, counts = in_turn(sweeps, step.number % 2 == 1, current.work)
+        else:
+            large = len(system.space.nodes.weights) * system.grid.size > _MOST_IN_A_LOOP
+            state, counts = in_both_orders(sweeps, current.work, unrolled=large)
+        return Stepped(state, *counts)
 
     @staticmethod
     def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""] | None:
