@@ -33,9 +33,11 @@ experiments: $(VENV)/.installed
 	$(BIN)/python $$script || exit 1; done
 	$(if $(SILL),$(BIN)/python experiments/triangular_sill.py "$(SILL)",@echo "Without SILL=folder, the triangular sill is left out.")
 
-# PyClaw builds from source, and needs gfortran.
+# PyClaw builds from source, and needs gfortran. For the Monai valley: make benchmark MONAI=its/folder
 benchmark: $(VENV)/.installed-benchmark
-	for script in experiments/benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
+	for script in $(filter-out %anuga.py,$(wildcard experiments/benchmarks/[a-z]*.py)); do \
+	$(BIN)/python $$script || exit 1; done
+	$(if $(MONAI),$(BIN)/python experiments/benchmarks/against_anuga.py "$(MONAI)",@echo "Without MONAI=folder, the Monai valley is left out.")
 
 $(BIN)/python $(LOWEST)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

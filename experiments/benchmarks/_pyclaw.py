@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from _search import Rule, Run
 
 # PyClaw opens a log file in the working folder when it is imported.
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
@@ -35,40 +36,47 @@ TUBES = {
 }
 
 
-class Run(NamedTuple):
-    mean: np.ndarray
-    std: np.ndarray
-    seconds: float
-
-
-def density(tube: Tube, z: float, cells: int) -> tuple[np.ndarray, float]:
-    """And the seconds in the time loop."""
-    *sides, gamma, interface = tube.parts(z)
-    solver = pyclaw.ClawSolver1D(riemann.euler_with_efix_1D)
+def evolve(
+    start: np.ndarray, gamma: float, length: float, end: float, weno: bool = False
+) -> tuple[np.ndarray, float]:
+    """From conserved fields to the density at the end, and the seconds in the time loop."""
+    solver = (pyclaw.SharpClawSolver1D if weno else pyclaw.ClawSolver1D)(riemann.euler_with_efix_1D)
     solver.limiters, solver.max_steps = pyclaw.limiters.tvd.MC, 10**6
     solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.extrap
+    rho, u, cells = start[0], start[1] / start[0], start.shape[1]
+    sound = np.sqrt(gamma * (gamma - 1) * (start[2] / rho - u**2 / 2))
     # A first step that it need not retake.
-    solver.dt = 0.5 / cells / max(abs(u) + np.sqrt(gamma * p / rho) for rho, u, p in sides)
-    domain = pyclaw.Domain([pyclaw.Dimension(0.0, 1.0, cells, name="x")])
+    solver.dt = 0.5 * length / cells / np.max(abs(u) + sound)
+    domain = pyclaw.Domain([pyclaw.Dimension(0.0, length, cells, name="x")])
     state = pyclaw.State(domain, 3)
     state.problem_data.update(gamma=gamma, gamma1=gamma - 1, efix=True)
-    left, right = ([rho, rho * u, p / (gamma - 1) + rho * u**2 / 2] for rho, u, p in sides)
-    share = np.clip(interface * cells - np.arange(cells), 0, 1)
-    state.q[:] = np.outer(left, share) + np.outer(right, 1 - share)
+    state.q[:] = start
     solution = pyclaw.Solution(state, domain)
     started = time.perf_counter()
-    solver.evolve_to_time(solution, tube.time)
+    solver.evolve_to_time(solution, end)
     return solution.state.q[0], time.perf_counter() - started
 
 
-def collocate(tube: Tube, rule: tuple[int, int], cells: int) -> Run:
-    """`rule` is the points in each element, and the elements."""
+def conserved(rho: np.ndarray, u: float, p: float, gamma: float) -> np.ndarray:
+    return np.array([rho, rho * u, p / (gamma - 1) + rho * u**2 / 2])
+
+
+def collocate(tube: Tube, rule: Rule, cells: int) -> Run:
+    def density(z: float) -> tuple[np.ndarray, float]:
+        *sides, gamma, interface = tube.parts(z)
+        left, right = (conserved(*side, gamma) for side in sides)
+        share = np.clip(interface * cells - np.arange(cells), 0, 1)
+        return evolve(np.outer(left, share) + np.outer(right, 1 - share), gamma, 1.0, tube.time)
+
+    return on_gauss_points(density, tube.low, tube.high, rule)
+
+
+def on_gauss_points(
+    density: Callable[[float], tuple[np.ndarray, float]], low: float, high: float, rule: Rule
+) -> Run:
     (points, weights), elements = np.polynomial.legendre.leggauss(rule[0]), rule[1]
     shares = (np.arange(elements)[:, None] + (points + 1) / 2).ravel() / elements
-    runs = (density(tube, z, cells) for z in tube.low + (tube.high - tube.low) * shares)
-    (densities, seconds), weights = (
-        zip(*runs, strict=True),
-        np.tile(weights, elements) / 2 / elements,
-    )
+    densities, seconds = zip(*map(density, low + (high - low) * shares), strict=True)
+    weights = np.tile(weights, elements) / 2 / elements
     mean = weights @ densities
     return Run(mean, np.sqrt(weights @ (densities - mean) ** 2), sum(seconds))

@@ -1,53 +1,52 @@
-"""What a first run costs: each scheme's tracing and compiling, and whole commands beside PyClaw."""
+"""What a first run costs, over the same study written by hand. Each is a new process, on all cores.
+
+The figures are the medians of three rounds.
+"""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-from collections import Counter
-from dataclasses import replace
-from functools import partial
+import time
+from collections import defaultdict
 from pathlib import Path
 
-import jax
-from _timing import seconds, use_one_core
+ROUNDS, HERE = 3, Path(__file__).parent
+CALLS = "Collocation(9)", "Galerkin(8)", "HighResolution", "flood", "gradient"
 
-import sgjax as sg
 
-jax.config.update("jax_enable_x64", True)
-use_one_core()
-spent = Counter()
-jax.monitoring.register_event_duration_secs_listener(lambda name, s, **_: spent.update({name: s}))
+def run(*command: object, **settings: str) -> tuple[str, float]:
+    """What it prints, and the seconds of the whole process."""
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    started = time.perf_counter()
+    printed = subprocess.run(
+        list(map(str, command)), check=True, capture_output=True, env=environment | settings
+    )
+    return printed.stdout.decode(), time.perf_counter() - started
 
-get = sg.cases.get
-get("sod").solve(cells=8)  # What any first run imports.
-print("Seconds of tracing and of compiling: Galerkin, then Collocation(9)")
-for label, case in {
-    **{
-        s.__name__: replace(get("sod-gamma"), scheme=s())
-        for s in (sg.MusclHancock, sg.CentralUpwind, sg.Splitting, sg.Roe)
-    },
-    "Relaxation": replace(get("hj-smooth"), scheme=sg.Relaxation()),
-    "ImmersedUpwind": get("convection"),
-    "HamiltonianPreserving": get("liouville"),
-    "MusclHancock, 2-D": get("quadrants"),
-}.items():
-    row = []
-    for method in (case.method, sg.Collocation(9)):
-        spent.clear()
-        cold = seconds(partial(case.solve, method=method, times=0.0))
-        compiling = spent["/jax/core/compile/backend_compile_duration"]
-        row.append(f"{cold - compiling:4.1f} {compiling:4.1f}")
-    print(f"  {label:22}", *row, sep="   ")
 
-print("Seconds for a whole process, 9 nodes: PyClaw, then sgjax run, cold and with its cache")
+def first_call(*arguments: str, **settings: str) -> float:
+    return float(run(sys.executable, HERE / "_first_call.py", *arguments, **settings)[0])
+
+
+calls, processes = defaultdict(list), defaultdict(list)
 with tempfile.TemporaryDirectory() as scratch:
-    environment = os.environ | {"XDG_CACHE_HOME": scratch}
-    run = partial(subprocess.run, check=True, capture_output=True, env=environment)
-    for cells in (800, 3200, 8000):
-        peer = f"from _pyclaw import *; collocate(TUBES['sod-gamma'], (9, 1), {cells})"
-        ours = [Path(sys.executable).with_name("sgjax"), "run", "sod-gamma", "--out", scratch]
-        ours += ["--cells", str(cells), "--method", "collocation", "--degree", "8"]
-        commands = [sys.executable, "-c", peer], ours, ours
-        times = (seconds(partial(run, each, cwd=Path(__file__).parent)) for each in commands)
-        print(f"  {cells} cells:", *(f"{each:.1f}" for each in times))
+    command = Path(sys.executable).with_name("sgjax"), "run", "sod-gamma", "--out", scratch
+    cached = {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/python"}
+    processes["sgjax run sod-gamma, cold"].append(run(*command, XDG_CACHE_HOME=scratch)[1])
+    first_call("gradient", **cached)
+    calls["gradient, from JAX's cache"].append(first_call("gradient", **cached))
+    for _ in range(ROUNDS):
+        for name in CALLS:
+            printed, seconds = run(sys.executable, HERE / "_by_hand.py")
+            calls["by hand"].append(float(printed))
+            processes["by hand"].append(seconds)
+            calls[name].append(first_call(name))
+        processes["sgjax run sod-gamma, cached"].append(run(*command, XDG_CACHE_HOME=scratch)[1])
+
+for title, found in (("A first call", calls), ("A whole process", processes)):
+    print(f"{title}: seconds, and over the baseline")
+    for name, each in found.items():
+        seconds = statistics.median(each)
+        print(f"  {name:28} {seconds:6.1f} {seconds / statistics.median(found['by hand']):5.1f}")

@@ -57,9 +57,9 @@ def inverse_cube_root(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         third += lax.shift_right_logical(third, bits.dtype.type(shift))
     one = int(4 / 3 * (limits.maxexp - 1.05) * 2**limits.nmant)
     guess = lax.bitcast_convert_type(one - third, value.dtype)
-    # Newton's method. Its last two steps give three exact derivatives.
-    for own in [fixed] * (2 if limits.bits > 32 else 1) + [value] * 2:
-        guess *= 4 / 3 - own * (1 / 3) * guess * (guess * guess)
+    # Newton's method. Its last two steps carry the first three derivatives.
+    for own in (fixed, fixed, value, value):
+        guess += guess * (1 / 3) * (1 - own * guess * (guess * guess))
     return guess
 
 

@@ -173,7 +173,7 @@ def march(
             goes_on,
             partial(one_step, target),
             run._replace(owes_step=by_times & (run.time == target)),
-            buffers=lambda run: list(run.log or ()),
+            buffers=log and (lambda run: list(run.log)),
             kind="checkpointed" if control.autodiff == "reverse" else "lax",
             checkpoints=max(checkpoints, _FEWEST_CHECKPOINTS),
         )

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from jax import lax
+from jax.extend.core import jaxpr_as_fun
 
 import sgjax as sg
 from sgjax._fusion import fused, graph, kernels
@@ -143,6 +144,22 @@ def test_under_an_unknown_jax_it_runs_the_plain_code_and_warns_once(change, monk
     fused._warn_once.cache_clear()
     assert len(seen) == 1
     np.testing.assert_array_equal(np.hstack(found), [[4, 4, 2, 2, 2]])
+
+
+def test_a_long_adjoint_is_cut_into_stages_that_do_not_repeat_each_other():
+    def chain(weights):
+        state = weights[0]
+        for weight in weights:
+            for _ in range(8):
+                state = state * weight / (1 + state * state) + 0.5
+        return state.sum()
+
+    weights = list(np.random.default_rng(2).normal(size=(24, 2, 5)))
+    traced = jax.make_jaxpr(jax.grad(chain))(weights)
+    planned = jax.make_jaxpr(partial(run_in_kernels, traced))(*weights)
+    assert str(planned).count("= mul") < 2.5 * str(traced).count("= mul")
+    found = jax.jit(jaxpr_as_fun(planned))(*weights)
+    np.testing.assert_allclose(found, jax.grad(chain)(weights), rtol=1e-10)
 
 
 def test_special_values_pass_through_a_kernel():

@@ -15,6 +15,7 @@ from tests import models
 RUNS = [
     (models.euler, sg.MusclHancock, sg.Galerkin),
     (models.euler, sg.Splitting, sg.Galerkin),
+    (models.euler, sg.HighResolution, sg.Collocation),
     (models.euler, sg.Roe, sg.Collocation),
     (models.shallow_water, sg.MusclHancock, sg.Collocation),
     (models.conservation_law, sg.CentralUpwind, sg.Galerkin),
@@ -23,6 +24,7 @@ RUNS = [
     (models.euler_plane, sg.MusclHancock, sg.Collocation),
     (models.euler_plane, sg.Splitting, sg.Collocation),
     (models.burgers_plane, sg.CentralUpwind, sg.Galerkin),
+    (models.burgers_plane, sg.HighResolution, sg.Collocation),
     (models.burgers_plane, sg.Roe, sg.Galerkin),
     (models.hamilton_jacobi_plane, sg.Relaxation, sg.Galerkin),
     (models.liouville, sg.HamiltonianPreserving, sg.Galerkin),

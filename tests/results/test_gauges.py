@@ -55,6 +55,22 @@ def test_recording_changes_nothing_and_meets_the_fields_at_their_times():
         _ = plain.gauges
 
 
+def test_many_times_in_a_step_and_many_steps_between_two_times_have_their_gradients():
+    times = np.concatenate([np.linspace(0, 0.05, 300), [0.31, 0.5]])
+
+    def series(speed):
+        def ramp(speed):
+            return sg.Problem(sg.Convection(speed), (0, 4), lambda x: x)
+
+        gauges = sg.Gauges([2.0], times)
+        solution = sg.solve(ramp, {"speed": speed}, [0.02, 0.5], cells=200, gauges=gauges)
+        return solution.gauges.mean("u")[:, 0]
+
+    found, pull_back = jax.vjp(series, 0.7)
+    np.testing.assert_allclose(found, 2 - 0.7 * times, atol=1e-12)
+    np.testing.assert_allclose(pull_back(np.cos(40 * times)), -np.cos(40 * times) @ times)
+
+
 def test_a_series_is_nan_from_a_failure_on():
     solution = solve(max_steps=30, throw=False)
     failed = np.isnan(solution.gauges.mean("u")).all(axis=1)

@@ -29,6 +29,7 @@ def laid_tube(gamma, axis):
         (sg.Splitting(), sg.Galerkin(1)),
         thorough(sg.MusclHancock(), sg.Galerkin(2, elements=2)),
         thorough(sg.CentralUpwind(), sg.QuasiMonteCarlo(16, 0)),
+        thorough(sg.HighResolution(), sg.Galerkin(2)),
         thorough(sg.Roe(), sg.Galerkin(2)),
         thorough(sg.Roe(polynomial=3, pseudospectral=True), sg.Collocation(2)),
     ],
@@ -84,9 +85,14 @@ def test_the_order_on_a_vortex_and_conservation(scheme):
     assert np.log2(error(cells) / error(2 * cells)) > (0.8 if isinstance(scheme, sg.Roe) else 1.8)
 
 
-def test_four_shocks_keep_their_symmetry():
+@each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
+def test_four_shocks_keep_their_symmetry(scheme):
     solution = sg.cases.get("quadrants").solve(
-        inputs={"gamma": sg.Uniform(1.2, 1.8)}, cells=20, times=0.3, method=sg.Galerkin(2)
+        inputs={"gamma": sg.Uniform(1.2, 1.8)},
+        cells=20,
+        times=0.3,
+        method=sg.Galerkin(2),
+        scheme=scheme,
     )
     assert solution.status.limited > 0
     for moment in (solution.mean, solution.std):
@@ -100,10 +106,11 @@ def column(radius, tailwater, level=1.0):
     return sg.Problem(water, ((-1, 1), (-1, 1)), {"surface": surface}, sg.Wall())
 
 
-def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest():
+@each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
+def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest(scheme):
     def solve(tailwater, level):
         inputs = {"radius": sg.Uniform(0.3, 0.4), "tailwater": tailwater, "level": level}
-        return sg.solve(column, inputs, [0, 0.4], cells=16, method=sg.Galerkin(2))
+        return sg.solve(column, inputs, [0, 0.4], cells=16, method=sg.Galerkin(2), scheme=scheme)
 
     before, after = solve(-1.0, 1.0).mean("depth")
     assert after.min() >= 0 < after[0, 8]
@@ -246,19 +253,22 @@ def duct(mach):
 
 
 @pytest.mark.usefixtures("optimised")
-def test_a_strong_plane_shock_stays_plane():
+@each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
+def test_a_strong_plane_shock_stays_plane(scheme):
     for mach in (6, 2.5, 20):
-        density = sg.solve(duct, {"mach": mach}, 360 / mach, cells=(400, 20)).mean("density")
-        assert np.ptp(density, axis=1).max() < 0.01
+        solution = sg.solve(duct, {"mach": mach}, 360 / mach, cells=(400, 20), scheme=scheme)
+        assert np.ptp(solution.mean("density"), axis=1).max() < 0.01
 
 
 @pytest.mark.thorough
 @pytest.mark.usefixtures("optimised")
-def test_a_strong_plane_bore_along_y_stays_plane():
+@each("scheme", sg.MusclHancock(), sg.HighResolution())
+def test_a_strong_plane_bore_along_y_stays_plane(scheme):
     def model():
         behind = {"depth": 12, "velocity_y": 78**0.5 * 11 / 12}
         water = sg.Region(lambda x, y: y - 5, behind, {"depth": lambda x, y: 1 + ripple(x)})
         ends = (sg.Wall(), sg.Wall()), (sg.Inflow(behind), sg.Outflow())
         return sg.Problem(sg.ShallowWater(1), ((0, 20), (0, 400)), water, ends)
 
-    assert np.ptp(sg.solve(model, {}, 40, cells=(20, 400)).mean("depth"), axis=0).max() < 0.01
+    depth = sg.solve(model, {}, 40, cells=(20, 400), scheme=scheme).mean("depth")
+    assert np.ptp(depth, axis=0).max() < 0.01
