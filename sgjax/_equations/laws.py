@@ -31,6 +31,8 @@ class Characteristics(NamedTuple):
     # From the change to the waves' strengths, and back.
     split: Callable[[Fields], Fields] = lambda change: change
     join: Callable[[Fields], Fields] = lambda strengths: strengths
+    # From the change between a cell's neighbours, the share of its slopes that is safe to keep.
+    flattening: Callable[[Fields], Values | float] = lambda change: 1.0
 
 
 class Face(NamedTuple):

@@ -59,7 +59,7 @@ class Operation:
 
     @property
     def result_types(self) -> list[Any]:
-        return [each.aval for each in self.equation.outvars]
+        return _types(self.equation.outvars)
 
 
 class Graph(NamedTuple):
@@ -115,7 +115,7 @@ class _Inliner:
         if name in _CALLS:
             return self.call(params[_CALLS[name]], inputs)
         if name == "convert_element_type":
-            before, after = equation.invars[0].aval, equation.outvars[0].aval
+            before, after = _types([*equation.invars, *equation.outvars])
             if before.dtype == after.dtype:
                 return inputs
             if inputs[0].constant and np.can_cast(before.dtype, after.dtype, "same_kind"):
@@ -140,6 +140,10 @@ class _Inliner:
         if operation.name == "broadcast_in_dim" and (number := uniform(inputs[0])):
             operation.params, operation.inputs = params | {"broadcast_dimensions": ()}, [number]
         return [_shortened(operation)] if operation.name == "slice" else operation.outputs
+
+
+def _types(atoms: Sequence[Any]) -> list[Any]:
+    return [each.aval for each in atoms]
 
 
 def uniform(value: Value) -> Value | None:

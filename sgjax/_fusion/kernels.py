@@ -16,7 +16,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.experimental.scheduling_groups import xla_metadata_call
 from jaxtyping import Array
 
 from .graph import Graph, Operation, Value, graph_of, uniform
@@ -131,7 +130,7 @@ def _apply(operation: Operation, arrays: Sequence[Any]) -> Sequence[Any]:
         # A stencil is not vectorised if it reads a slice whose origin moves with the loop.
         slices = zip(body.in_avals, arrays, strict=True) if operation.name == "scan" else ()
         apart = any(1 < own.ndim < np.ndim(whole) for own, whole in slices)
-        params = params | {key: _retraced(body, apart)}
+        params = params | {key: _retraced(body, apart and not body.effects)}
     elif operation.name == "custom_linear_solve":
         parts = params["jaxprs"]
         params = params | {"jaxprs": parts._replace(solve=_retraced(parts.solve))}
@@ -199,4 +198,8 @@ _together.defjvp(lambda primals, tangents: (_together(*primals), *tangents))
 
 def _apart(compute: Callable[[], list[Array]]) -> list[Array]:
     """XLA cannot fuse across a call that it must not inline."""
-    return xla_metadata_call(compute, inlineable="false")()
+    # It is experimental. Imported here, its loss costs only the kernels.
+    from jax.experimental import scheduling_groups
+
+    call: Any = scheduling_groups.xla_metadata_call(compute, inlineable="false")
+    return call()

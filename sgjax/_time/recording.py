@@ -5,7 +5,7 @@ first of the series' times that it passes. `series` interpolates afterwards.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox.internal as eqxi
 import jax.numpy as jnp
@@ -94,8 +94,9 @@ def logged(log: Reading | None, entry: Entry | None) -> Reading | None:
     """No row is written twice, so the log can be a buffer of Equinox's loop."""
     if log is None or entry is None:
         return log
+    write: Any = eqxi.buffer_at_set
     pairs = zip(log, entry.ends, strict=True)
-    return Reading(*(eqxi.buffer_at_set(a, entry.row, b, pred=entry.wanted) for a, b in pairs))
+    return Reading(*(write(rows, entry.row, own, pred=entry.wanted) for rows, own in pairs))
 
 
 def peak_name(field: str) -> str:

@@ -17,6 +17,9 @@ from ..states import dot, vector_of
 from .admissible import PositiveGas
 from .roe import GasRoe
 
+# Across a jump of so many sound speeds, the waves are far from linear and slopes are halved.
+_HALVING_JUMP = 7
+
 
 @final
 class GasLaw(AbstractLaw):
@@ -101,8 +104,11 @@ class GasWaves(AbstractWaves):
             )
             return Fields(entropy + density * compliance * push, speed, push, *shears)
 
+        def flattening(change: Fields) -> Values:
+            return 1 / (1 + (change[1] / _HALVING_JUMP) ** 2 * (density * compliance))
+
         speeds = Fields(velocity, velocity - sound, velocity + sound, *[velocity] * len(across))
-        return Characteristics(speeds, split, join)
+        return Characteristics(speeds, split, join, flattening)
 
     def riemann_flux(self, left: Fields, right: Fields) -> Fields:
         """HLLC (Toro, Spruce and Speares), with one sound speed that bounds both sides'."""

@@ -52,6 +52,7 @@ class HighResolution(AbstractHancock):
             return traced_slope(own, ratio * waves.speeds[k], steepen)
 
         sharp = waves.join(Fields(*map(of_wave, range(len(row[2])))))
+        sharp *= waves.flattening(row[3] - row[1])
         if isinstance(theta, int | float) and theta == 2:
             return sharp
         # Where the law asks for gentler slopes, as at a shore or an inflection, it gets them.
