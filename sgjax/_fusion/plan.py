@@ -28,7 +28,6 @@ def plan(graph: Graph) -> list[Pass]:
     written, optional = _leaving(graph)
     written |= _cut_from_loops(operations)
     timing = _timing(operations, written | copied)
-    written |= _transposed_twice(operations, timing)
     # A cheap value that goes to memory anyway takes any kernel that there is.
     taken = {(timing[value][0], value.shape) for value in written}
     written |= {value for value in optional if (timing[value][0], value.shape) in taken}
@@ -117,17 +116,6 @@ def _timing(operations: list[Operation], stored: set[Value]) -> _Timing:
         for value in operation.outputs:
             timing[value] = first, first + 1 if value in stored else last
     return timing
-
-
-def _transposed_twice(operations: list[Operation], timing: _Timing) -> set[Value]:
-    """The transposes that several passes read. Each would otherwise stride through memory."""
-    read_in = {
-        each.outputs[0]: set() for each in operations if is_view(each) and each.name == "transpose"
-    }
-    for operation in operations:
-        for value in read_in.keys() & operation.inputs:
-            read_in[value].update(timing[result][0] for result in operation.outputs)
-    return {value for value, numbers in read_in.items() if len(numbers) > 1}
 
 
 def _loose(graph: Graph, written: set[Value]) -> set[Operation]:

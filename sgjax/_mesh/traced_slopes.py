@@ -10,7 +10,7 @@ from .reconstruction import NEGLIGIBLE, Row
 
 # Below this Courant number a slope leans ever less upwind, so that it never jumps.
 _SLOW = 0.05
-# The outer changes over the inner ones are 0.53 in a sine wave of 9 cells, and more in a longer one.
+# The outer changes over the inner ones are at least 0.53 in a sine wave of 9 cells or more.
 # A contact is steepened from the first of these ratios down, and wholly from the second.
 _SPREAD_OUT, _COMPACT = 0.45, 0.12
 # Nor is it steepened if sound makes this share of its jump, as in a shock.
