@@ -33,7 +33,8 @@ class ProgressBar:
         seen.append((time.monotonic(), share))
         on_screen = sys.stderr.isatty()
         if on_screen or int(_LOG_LINES * share) > int(_LOG_LINES * last):
-            bar = f"Solving [{'#' * int(_WIDTH * share):.<{_WIDTH}}] {int(100 * share):3}%"
+            shown = share if on_screen else int(_LOG_LINES * share) / _LOG_LINES
+            bar = f"Solving [{'#' * int(_WIDTH * shown):.<{_WIDTH}}] {shown:4.0%}"
             line = f"{bar}{self._time_left()}"
             end = "\r" if on_screen and share < 1 else "\n"
             print(

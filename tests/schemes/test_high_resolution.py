@@ -61,7 +61,8 @@ def test_only_a_contact_is_steepened():
 
 @pytest.mark.parametrize("law", [GasLaw(1.3), ShallowLaw(2.0, 0.0)], ids=["gas", "water"])
 def test_the_waves_are_the_eigenvectors_of_the_quasilinear_form(law):
-    state, change = (Fields(*each) for each in jnp.array([[1.2, 0.4, 2, -0.7], [2, -1, 3, 0.5]]))
+    state, change = (Fields(*each) for each in jnp.array([[1.2, 0.4, 2, -0.7], [2, -1, 2, 0.5]]))
+    # For water that is a flat bed, since a sloping one acts as a source.
     waves = law.waves.characteristics(state)
     np.testing.assert_allclose(list(waves.join(waves.split(change))), list(change))
     moved = waves.join(waves.speeds * waves.split(change))

@@ -93,7 +93,7 @@ class ShallowWaves(AbstractWaves):
         return Fields(loss, push, loss, *(velocity * each for each in list(slope)[3:]))
 
     def characteristics(self, primitive: Fields) -> Characteristics:
-        """The bed, which stands still, waves to the left and to the right, and any shear."""
+        """The still bed, and a flat bed's waves: leftward, rightward and any shear."""
         depth, velocity, _, *across = primitive
         celerity = self.law.celerity(depth)
         rise = celerity * (1 / self.law.gravity)
