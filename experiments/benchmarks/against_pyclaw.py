@@ -57,6 +57,7 @@ def race(name: str, tube: Tube, ax: object) -> None:
         coarser = in_turn(*(partial(solvers[side], rule, cells // k) for k in (4, 2)), repeats=3)
         curve = [*coarser, run]
         ax.loglog([r.seconds for r in curve], list(map(error, curve)), "o-", label=side)
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.axhline(target, color="0.5", linestyle=":", label="target")
     ax.set(title=name, xlabel="seconds, after compilation", ylabel="L1 error of mean plus std")
     jax.clear_caches()
