@@ -1,6 +1,6 @@
 """What a first run costs, over the same study written by hand. Each is a new process, on all cores.
 
-The figures are the medians of three rounds.
+The figures are the medians of two rounds.
 """
 
 import os
@@ -12,7 +12,7 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-ROUNDS, HERE = 3, Path(__file__).parent
+ROUNDS, HERE = 2, Path(__file__).parent
 CALLS = "Collocation(9)", "Galerkin(8)", "HighResolution", "flood", "gradient"
 
 
