@@ -13,7 +13,7 @@ from .choices import set_precision
 
 def prepare_machine(precision: str, devices: int | None) -> None:
     set_precision(precision)
-    # Imports and traces make objects that last. Searching them for garbage took a fifth of a run.
+    # Imports and traces make objects that last. Searching them for garbage is time lost.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
