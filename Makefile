@@ -6,7 +6,7 @@ LOWEST := .venv-lowest
 .PHONY: demo test test-thorough test-tuned test-all test-lowest lint experiments benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/sgjax run sod-gamma
+	$(BIN)/sgjax run sod-gamma --tolerance 5e-4 --field density
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough and not tuned"

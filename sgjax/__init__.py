@@ -1,6 +1,9 @@
 """Hyperbolic PDEs with uncertain inputs: moments through shocks, and their gradients."""
 
 from . import cases, exact, plot
+from ._convergence.converge import converge
+from ._convergence.estimate import estimate_error
+from ._convergence.result import Convergence
 from ._equations.burgers import Burgers
 from ._equations.conservation_law.equation import ConservationLaw
 from ._equations.convection import Convection
@@ -52,6 +55,7 @@ __all__ = [
     "Collocation",
     "ConservationLaw",
     "Convection",
+    "Convergence",
     "Empirical",
     "Euler",
     "Galerkin",
@@ -89,6 +93,8 @@ __all__ = [
     "Wall",
     "calibrate",
     "cases",
+    "converge",
+    "estimate_error",
     "exact",
     "field_sensitivities",
     "load",

@@ -11,6 +11,8 @@ import typer.main
 
 import sgjax as sg
 from sgjax._cli.main import app
+from sgjax._convergence.result import Attempt
+from sgjax._results.estimate import ErrorEstimate
 from sgjax._results.resolution import Resolution
 from sgjax._results.sobol import SobolIndices
 from sgjax._studies.calibration import Calibration
@@ -19,7 +21,10 @@ from sgjax._studies.optimization import Optimum
 from sgjax._studies.sensitivity import Sensitivities
 
 ROOT = Path(__file__).parent.parent
-RETURNED = Sensitivities, FieldSensitivities, Optimum, Calibration, SobolIndices, Resolution
+RETURNED = (
+    *(Sensitivities, FieldSensitivities, Optimum, Calibration, SobolIndices, Resolution),
+    *(sg.Convergence, Attempt, ErrorEstimate),
+)
 MEMBERS = {
     sg.Case: ["solve"],
     sg.Empirical: ["from_file"],
@@ -51,7 +56,13 @@ def public_lines():
     ):
         for name in module.__all__:
             each = getattr(module, name)
-            if each in (sg.Solution, sg.exact.Moments, sg.SolveError, sg.AccuracyWarning):
+            if each in (
+                sg.Solution,
+                sg.exact.Moments,
+                sg.SolveError,
+                sg.AccuracyWarning,
+                sg.Convergence,
+            ):
                 yield prefix + name
             elif not inspect.ismodule(each):
                 yield signature(prefix + name, each)

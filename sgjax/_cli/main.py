@@ -11,6 +11,7 @@ import typer
 
 from .. import cases
 from .._results.solution import load
+from .._solver.default_check import WARNING
 from .._studies.sensitivity import sensitivities as find_sensitivities
 from .._studies.tables import MOST_ROWS
 from .._support.text import printable
@@ -20,6 +21,7 @@ from . import pictures, report
 from .cache import compile_cache
 from .checkpoints import CheckpointFile
 from .choices import METHODS, Choices, chosen_case, objective_of
+from .goals import NOT_CONVERGED, read_goal, study_of
 from .machine import prepare_machine
 from .mistakes import one_message
 from .outputs import check_writable, save_figure, unused_stem
@@ -100,32 +102,47 @@ def run(
         int | None, _option("How many to share the run among; by default all that pay.")
     ] = None,
     max_steps: Annotated[int, typer.Option(help="The run stops after so many steps.")] = 100_000,
+    tolerance: Annotated[
+        float | None, _option("Refine until the error in the field's mean and std is below this.")
+    ] = None,
+    field: Field = None,
+    max_seconds: Annotated[
+        float | None, _option("With --tolerance, when to give up; by default 600.")
+    ] = None,
 ) -> None:
     """Solve a case, print a summary, and write NetCDF, CSV and a picture.
 
     Options replace the case's own settings. A long run saves as it goes, and the same command
-    resumes it.
+    resumes it. With --tolerance it chooses the cells, the method and the scheme. With --field
+    alone it estimates that field's error.
     """
     with one_message(case), compile_cache(), warnings.catch_warnings():
-        # The summary gives it, with the status.
+        # The summary gives these, with the status and the resolution.
         warnings.filterwarnings("ignore", "The subcharacteristic")
+        warnings.filterwarnings("ignore", WARNING)
         prepare_machine(precision, devices)
-        name, chosen = chosen_case(
-            case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
-        )
+        choices = Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
+        name, chosen = chosen_case(case, choices)
+        goal = read_goal(tolerance, field, max_seconds)
         check_writable(out)
         say_compiling(printable(name))
         started, checkpoint = time.perf_counter(), CheckpointFile(chosen, out / name)
-        solution = solve_in_segments(chosen, checkpoint, devices, max_steps)
+        if study := goal and study_of(chosen, choices, goal, devices, max_steps):
+            chosen, solution = study.case, study.solution
+        else:
+            solution = solve_in_segments(chosen, checkpoint, devices, max_steps)
         seconds = time.perf_counter() - started
         stem = out / name if overwrite else unused_stem(out / name, (".nc", ".csv", ".png"))
         solution.save(f"{stem}.nc")
-        checkpoint.remove()
-        report.summarise(name, chosen, solution, seconds)
+        if not study:
+            checkpoint.remove()
+        report.summarise(name, chosen, solution, seconds, study)
         report.say(f"Solution: {stem}.nc")
         for path in save_tables(solution, stem):
             report.say(f"Table: {path}")
         save_figure(pictures.summary(name, solution), Path(f"{stem}.png"))
+        if study and tolerance is not None and not study.converged:
+            raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()
@@ -145,7 +162,11 @@ def plot(
     with one_message(), compile_cache():
         prepare_machine("float64", 1)
         path = pictures.path_for(file, kind, out, overwrite)
-        save_figure(pictures.draw(load(file), file.stem, kind, field, time, at, input), path)
+        solution = load(file)
+        figure = pictures.draw(solution, file.stem, kind, field, time, at, input)
+        if solution.estimate:
+            report.say(str(solution.estimate))
+        save_figure(figure, path)
 
 
 @app.command()

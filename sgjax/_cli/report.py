@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import typer
 
+from .._convergence.result import Convergence
 from .._inputs.random_field import RandomField
 from .._results.solution import Solution, at_output, axis_names, field_names, inputs_of, is_sampled
 from .._support.text import aligned, printable
@@ -26,7 +27,9 @@ def say(*lines: str, err: bool = False) -> None:
     typer.echo("\n".join(map(printable, lines)), err=err)
 
 
-def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None:
+def summarise(
+    name: str, case: Case, solution: Solution, seconds: float, study: Convergence | None = None
+) -> None:
     """Of the last output time."""
     solution = at_output(solution, (-1,) * solution.times.ndim)
     at = f"at {', '.join(axis_names(solution))}"
@@ -43,25 +46,29 @@ def summarise(name: str, case: Case, solution: Solution, seconds: float) -> None
     cells = " by ".join(map(str, np.broadcast_to(case.cells, len(axis_names(solution)))))
     say(f"{name}: {inputs_in_words(case.inputs)}")
     say(f"{cells} cells, {solution.steps} steps, {seconds:.1f} s with compilation.")
-    say(*str(solution.status).split("\n"), "", *aligned(rows), "", *_trust(case, solution))
+    say(*str(solution.status).split("\n"), "", *aligned(rows), "", *_kept_variances(case))
+    if lines := str(study).split("\n") if study else _trust(solution):
+        say(*lines)
 
 
-def _trust(case: Case, solution: Solution) -> list[str]:
-    """What is known of the error in the inputs, for the field that is worst off."""
-    lines = [
+def _kept_variances(case: Case) -> list[str]:
+    return [
         f"The field {name!r} keeps {each.kept_variance:.1%} of its variance."
         for name, each in case.inputs.items()
         if isinstance(each, RandomField)
     ]
+
+
+def _trust(solution: Solution) -> list[str]:
+    """What is known of the error in the inputs, for the field that is worst off."""
     if is_sampled(solution):
         errors = (
             f"{field} {solution.standard_error(field).max():.2g}" for field in _shown(solution)
         )
-        return [*lines, f"Greatest standard error of the mean: {', '.join(errors)}."]
-    worst = max(
-        map(solution.resolution, _shown(solution)), key=lambda each: float(each.error.max())
-    )
-    return [*lines, *str(worst).split("\n")] if inputs_of(solution).random else lines
+        return [f"Greatest standard error of the mean: {', '.join(errors)}."]
+    found = map(solution.resolution, _shown(solution))
+    worst = max(found, key=lambda each: (not each.ok, float(each.error.max())))
+    return str(worst).split("\n") if inputs_of(solution).random else []
 
 
 def main_fields(fields: tuple[str, ...]) -> tuple[str, ...]:

@@ -66,6 +66,10 @@ class AbstractEquation(eqx.Module):
     def tied_to_grid(self) -> list[TiedToGrid]:
         return []
 
+    def fixed_faces(self) -> list[Number]:
+        """The values of x at which a grid must have a face."""
+        return []
+
     def source_term(self) -> "Callable[[Fields, Sequence[Array], Array], Fields] | None":
         """A rate of change from a state, a point and a time, if one is split off from the flux."""
         return None

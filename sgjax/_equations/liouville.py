@@ -39,7 +39,7 @@ class Liouville(AbstractEquation):
                 "Take Outflow() there."
             )
 
-    def barrier_positions(self) -> list[Number]:
+    def fixed_faces(self) -> list[Number]:
         return [segment.low for segment in split(self.potential, -np.inf, np.inf)[0][1:]]
 
     def tied_to_grid(self) -> list[TiedToGrid]:
@@ -47,4 +47,4 @@ class Liouville(AbstractEquation):
             "It must lie on a face. Fix it, and shift the initial data and the rest of the "
             "potential the other way instead."
         )
-        return [TiedToGrid("The position of a barrier", self.barrier_positions(), remedy)]
+        return [TiedToGrid("The position of a barrier", self.fixed_faces(), remedy)]

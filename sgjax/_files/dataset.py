@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
 from .._mesh.places import Places
+from .._support.text import printable
 from .._version import VERSION
 from .arrays import checksum, encode
 from .schema import Contents, parameters_of, to_record
@@ -18,7 +19,7 @@ from .schema import Contents, parameters_of, to_record
 if TYPE_CHECKING:
     from xarray import Dataset
 
-FORMAT = 2
+FORMAT = 3
 # A smaller array with no variable of its own is written into the record.
 _LEAST_VARIABLE = 256
 
@@ -102,6 +103,11 @@ def _settings(contents: Contents) -> dict[str, Any]:
         "steps": int(contents.steps),
         "status": str(contents.status),
     }
+    if estimate := contents.estimate:
+        parts = {"the grid": estimate.grid_error} | estimate.input_errors
+        settings["error_estimate"] = float(estimate.error)
+        settings["error_estimate_of"] = printable(estimate.subject)
+        settings["error_sources"] = printable(", ".join(f"{k}: {v:.3g}" for k, v in parts.items()))
     if isinstance(ensemble, AbstractPolynomials):
         settings["degrees"] = str(ensemble.basis.degrees)
     for name, part in [("method", restart.method), ("scheme", restart.scheme)] if restart else []:

@@ -1,4 +1,4 @@
-"""From the record of format 1, which named the classes of its day, to that of format 2."""
+"""From the record of each earlier format to that of the next. All are JSON."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,7 @@ _REASONS = ("ok", "invalid_input", "non_finite", "inadmissible", "unstable_dt", 
 
 
 def from_format_1(record: Any) -> dict[str, Any]:
-    """Both are JSON, whose arrays stay as they are."""
+    """It named the classes of its day. Its arrays stay as they are."""
     solution = record["fields"]
     status, ensemble = dict(solution["status"]["fields"]), solution["ensemble"]["fields"]
     inputs, nodes = ensemble["inputs"]["fields"], ensemble["nodes"]["fields"]
@@ -25,6 +25,10 @@ def from_format_1(record: Any) -> dict[str, Any]:
         "checksums": list(_checksums(record)),
         "restart": solution["restart"] and _restart(**solution["restart"]["fields"]),
     }
+
+
+def from_format_2(record: dict[str, Any]) -> dict[str, Any]:
+    return record | {"estimate": None}
 
 
 def _checksums(record: Any) -> Iterator[list[Any]]:

@@ -17,7 +17,7 @@ from .._support.checks import check_instance
 from .._version import VERSION
 from .arrays import checksum, decode
 from .dataset import FORMAT
-from .migration import from_format_1
+from .migration import from_format_1, from_format_2
 from .schema import Contents, from_record
 
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", b"CDF"
@@ -25,8 +25,8 @@ _FOREIGN = "was not written by sgjax: it has no sgjax_format. Open it with xarra
 _DAMAGED = "is truncated or damaged: {}. Copy it again, or solve again."
 # Compression packs no data more tightly than this.
 _MOST_PACKED = 1100
-# By format, what makes today's record of its own.
-_MIGRATIONS = {"1": from_format_1, str(FORMAT): lambda record: record}
+# Each makes the next format's record of its own.
+_MIGRATIONS = from_format_1, from_format_2
 
 
 def write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:
@@ -99,6 +99,9 @@ def _checked(contents: Contents) -> Contents:
     ensemble, (grid, *_) = contents.ensemble, contents.outputs
     numbers = contents.steps, contents.status, ensemble, contents.outputs
     sound = all(map(eqx.is_array, jax.tree.leaves(numbers))) and grid.fields
+    if estimate := contents.estimate:
+        errors = estimate.error, estimate.grid_error, *estimate.input_errors.values()
+        sound = sound and all(eqx.is_array(each) and not each.ndim for each in errors)
     stored = len(ensemble.nodes.weights)
     if isinstance(ensemble, AbstractPolynomials):
         pairs = zip(ensemble.basis.degrees, ensemble.basis.axes, strict=True)
@@ -116,7 +119,7 @@ def _checked(contents: Contents) -> Contents:
 
 def _contents(dataset: Any) -> Contents:
     attributes = dataset.attrs
-    if (found := str(attributes["sgjax_format"])) not in _MIGRATIONS:
+    if (found := str(attributes["sgjax_format"])) not in map(str, range(1, FORMAT + 1)):
         raise ValueError(
             f"has format {found}, from a newer sgjax ({attributes.get('sgjax_version')}). This is "
             f"{VERSION}, which reads up to format {FORMAT}. Upgrade sgjax."
@@ -126,7 +129,9 @@ def _contents(dataset: Any) -> Contents:
     try:
         if zlib.crc32(attributes["record"].encode()) != attributes["record_crc32"]:
             raise ValueError("its record has changed since it was written")
-        record = _MIGRATIONS[found](json.loads(attributes["record"]))
+        record = json.loads(attributes["record"])
+        for migrate in _MIGRATIONS[int(found) - 1 :]:
+            record = migrate(record)
         for name, expected in record["checksums"]:
             if checksum(dataset.variables[name].values) != expected:
                 raise ValueError(f"the variable {name} has changed since it was written")

@@ -43,6 +43,13 @@ class Output(NamedTuple):
     noise: dict[str, Array]
 
 
+class Estimate(NamedTuple):
+    subject: str
+    error: Float[Array, ""]
+    grid_error: Float[Array, ""]
+    input_errors: dict[str, Float[Array, ""]]
+
+
 class Contents(NamedTuple):
     steps: Int[Array, ""]
     status: Status
@@ -51,6 +58,7 @@ class Contents(NamedTuple):
     positive: tuple[str, ...]
     outputs: list[Output]
     restart: Restart | None
+    estimate: Estimate | None
 
 
 Record: TypeAlias = dict[str, Any]
@@ -67,12 +75,14 @@ PUBLIC: dict[str, Any] = {
 }
 _STATUS = ("stable_dt", "time", "position", "limited", "inadmissible", "overspeed")
 _GERM = ("edges", "centres", "widths", "shifts", "scales", "points", "weights", "polynomials")
+_ESTIMATE = ("subject", "error", "grid")
 _ATOMS = ("values", "probabilities")
 _RESTART = ("times", "steps", "limited", "inadmissible")
 
 
 def to_record(contents: Contents) -> Record:
     status, restart, ensemble = contents.status, contents.restart, contents.ensemble
+    estimate = contents.estimate
     numbers = status._stable_dt, status.time, status.position, status.limited, status.inadmissible
     return {
         "steps": contents.steps,
@@ -96,6 +106,8 @@ def to_record(contents: Contents) -> Record:
             }
             for times, places, fields, noise in contents.outputs
         ],
+        "estimate": estimate
+        and _keyed(_ESTIMATE, *estimate[:3]) | {"inputs": list(estimate.input_errors.items())},
         "restart": restart
         and _keyed(_RESTART, restart.time, restart.steps, restart.limited, restart.inadmissible)
         | {
@@ -107,7 +119,7 @@ def to_record(contents: Contents) -> Record:
 
 
 def from_record(record: Record) -> Contents:
-    status, restart = record["status"], record["restart"]
+    status, restart, estimate = record["status"], record["restart"], record["estimate"]
     code = jnp.asarray(Code[status["reason"].upper()].value, int)
     cause = jnp.asarray(Cause[status["cause"].upper()].value, int)
     inputs = Inputs({k: _built(each) for k, each in record["uncertain"]}, dict(record["fixed"]))
@@ -129,6 +141,7 @@ def from_record(record: Record) -> Contents:
             method=_built(restart["method"]),
             scheme=_built(restart["scheme"]),
         ),
+        estimate and Estimate._make([*map(estimate.get, _ESTIMATE), dict(estimate["inputs"])]),
     )
 
 

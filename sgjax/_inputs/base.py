@@ -17,7 +17,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._support.checks import Condition, enforce
 from .axes import Axis, discrete_axis
-from .rules import Rule, legendre_rule, normalised
+from .rules import Rule, classical_rule, normalised
 
 # A value's score is the standard normal with the same probability below it. Beyond this score
 # the probability is below round-off, and a distribution that is built numerically ends.
@@ -146,15 +146,20 @@ class AbstractDistribution(AbstractInput):
 
 def axis_by_quantiles(distribution: AbstractDistribution, count: int, elements: int) -> Axis:
     """The axis of any continuous distribution, from a fine rule in each element's scores."""
+    starts, scores, weights = element_scores(count, elements)
+    germs = distribution.germ_at(jnp.asarray(np.column_stack([starts, scores])))
+    return discrete_axis(germs[1:, 0], Rule(germs[:, 1:], jnp.asarray(weights)), count)
+
+
+def element_scores(count: int, elements: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each element, the score at which it starts, and a fine rule's scores and weights."""
     from scipy.special import ndtri
 
     bounds = np.clip(ndtri(np.arange(elements + 1) / elements), -FARTHEST_SCORE, FARTHEST_SCORE)
     # Panels, unlike one long Gauss rule, stay accurate at a kink of the density.
     panels = max(512 // elements, 16) + count
     cuts = np.linspace(bounds[:-1], bounds[1:], panels + 1, axis=1)[..., None]
-    points, weights = legendre_rule(8, 0.0, 1.0)
-    scores = (cuts[:, :-1] + np.diff(cuts, axis=1) * points).reshape(elements, -1)
-    masses = jnp.tile(weights, panels) * jnp.exp(-(scores**2) / 2)
-    germs = distribution.germ_at(jnp.concatenate([jnp.asarray(bounds[:-1, None]), scores], axis=1))
-    measures = Rule(germs[:, 1:], masses / masses.sum(axis=1, keepdims=True))
-    return discrete_axis(germs[1:, 0], measures, count)
+    points, weights = classical_rule("legendre", 8)
+    scores = (cuts[:, :-1] + np.diff(cuts, axis=1) * (points + 1) / 2).reshape(elements, -1)
+    masses = np.tile(weights, panels) * np.exp(-(scores**2) / 2)
+    return bounds[:-1], scores, masses / masses.sum(axis=1, keepdims=True)

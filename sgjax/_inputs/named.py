@@ -159,7 +159,7 @@ def on_tensor_grid(
         inner_elements = elements // (outer_elements * own_elements)
         inner_points = points // (outer_points * own_points)
         shape = outer_elements, own_elements, inner_elements, outer_points, own_points, inner_points
-        full = jnp.broadcast_to(each[None, :, None, None, :, None], (*shape, *rest))
+        full = array_module(each).broadcast_to(each[None, :, None, None, :, None], (*shape, *rest))
         repeated.append(full.reshape(elements, points, *rest))
         outer_elements, outer_points = outer_elements * own_elements, outer_points * own_points
     return repeated

@@ -9,6 +9,7 @@ import equinox as eqx
 from .._chaos.ensembles import AbstractEnsemble
 from .._inputs.named import Inputs
 from .._support.checks import Condition, as_count, check_known
+from .grids import GridSizes
 
 # One size for all inputs, or one for each by name. A tuple of pairs can be a static field.
 Sizes: TypeAlias = int | tuple[tuple[str, int], ...]
@@ -49,6 +50,10 @@ class AbstractMethod(eqx.Module):
         self, inputs: Inputs, rough: Collection[str], most_nodes: int
     ) -> AbstractEnsemble | None:
         """One with the same storage and more nodes, if data rough in some inputs need that."""
+        return None
+
+    def like_grid(self, inputs: Inputs) -> GridSizes | None:
+        """The Gauss points that tell apart its polynomials along each germ, if it has any."""
         return None
 
     def doubts(self, inputs: Inputs, ensemble: AbstractEnsemble) -> list[str]:

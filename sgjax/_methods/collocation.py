@@ -42,14 +42,14 @@ class Collocation(AbstractMethod):
         self.filter = read_filter(filter, "Collocation's filter")
 
     def size(self, inputs: Inputs) -> EnsembleSize:
-        sizes = self._sizes(inputs)
+        sizes = self.like_grid(inputs)
         return EnsembleSize(math.prod(sizes.totals), tables=sizes.tables(inputs))
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
-        return inputs.axis_conditions(*self._sizes(inputs))
+        return inputs.axis_conditions(*self.like_grid(inputs))
 
     def ensemble(self, inputs: Inputs) -> GridEnsemble:
-        sizes = self._sizes(inputs)
+        sizes = self.like_grid(inputs)
         axes, degrees = sizes.axes(inputs), tuple(count - 1 for count in sizes.counts)
         basis = Basis(axes, degrees, sum(degrees), self.filter)
         return GridEnsemble(inputs, grid_nodes(inputs, axes), basis)
@@ -60,7 +60,7 @@ class Collocation(AbstractMethod):
             "inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
         )
 
-    def _sizes(self, inputs: Inputs) -> GridSizes:
+    def like_grid(self, inputs: Inputs) -> GridSizes:
         return GridSizes(
             sizes_by_germ(self.points, inputs, "Collocation's points"),
             sizes_by_germ(self.elements, inputs, "Collocation's elements", default=1),

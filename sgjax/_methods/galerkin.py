@@ -94,6 +94,10 @@ class Galerkin(AbstractMethod):
             "many inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
         )
 
+    def like_grid(self, inputs: Inputs) -> GridSizes:
+        degrees, _, elements = self._modes(inputs)
+        return GridSizes(tuple(degree + 1 for degree in degrees), elements)
+
     def _modes(self, inputs: Inputs) -> Modes:
         elements = sizes_by_germ(self.elements, inputs, "Galerkin's elements", default=1)
         if self.degree is None:

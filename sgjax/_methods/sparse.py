@@ -38,15 +38,14 @@ class SparseCollocation(AbstractMethod):
         return EnsembleSize(nodes, tables=tables + sum((level + 1) ** 3 for level in levels))
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
-        levels, _ = self._levels(inputs)
-        return inputs.axis_conditions([level + 1 for level in levels], [1] * len(levels))
+        return inputs.axis_conditions(*self.like_grid(inputs))
 
     def ensemble(self, inputs: Inputs) -> SparseEnsemble:
         levels, total = self._levels(inputs)
         indices = graded_indices(levels, total)
         factors, grids, points = _combination(indices, levels, total)
         # The lowest rules are the leading part of the highest one's recurrence.
-        axes = GridSizes(tuple(n + 1 for n in levels), (1,) * len(levels)).axes(inputs)
+        axes = self.like_grid(inputs).axes(inputs)
         germs, projection = [], jnp.broadcast_to(factors, (len(indices), len(factors)))
         for k, axis in enumerate(axes):
             used, grid = np.unique(grids[:, k], return_inverse=True)
@@ -68,6 +67,10 @@ class SparseCollocation(AbstractMethod):
     def blocks_at_once(self, size: EnsembleSize, cells: int, on_cpu: bool) -> int:
         # Large weights of both signs would magnify the differences between batches' time steps.
         return size.blocks
+
+    def like_grid(self, inputs: Inputs) -> GridSizes:
+        levels, _ = self._levels(inputs)
+        return GridSizes(tuple(level + 1 for level in levels), (1,) * len(levels))
 
     def _levels(self, inputs: Inputs) -> tuple[tuple[int, ...], int]:
         levels = sizes_by_germ(self.level, inputs, "SparseCollocation's level")

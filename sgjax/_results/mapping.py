@@ -56,22 +56,27 @@ class Leading(NamedTuple):
             name: self.map(Quantity.at_nodes, [each]) if modal else each.stored
             for name, each in state.items()
         }
-
-        def at_node(fields: dict[str, Array]) -> Array:
-            result = _as_array(function(_State(fields)))
-            # A comparison would turn a failed run's NaN into a plausible zero.
-            return result + 0 * next(iter(fields.values())).ravel()[0]
-
-        # It runs outside `jit`, which would keep the first values of whatever it closes over.
-        try:
-            values = _vmapped(at_node, self.runs + self.times + 1)(fields)
-        except TRACING_ERRORS as error:
-            raise TypeError(
-                "The function of the state needed a plain value, but JAX traces it over the nodes. "
-                "Use jax.numpy instead of math or numpy, and jnp.where instead of `if`."
-            ) from error
+        values = on_state(function, fields, self.runs + self.times + 1)
         nodal = Quantity(some.ensemble, values, None, None, positive=False)
         return replace(nodal, stored=self.map(_expanded, [nodal])) if modal else nodal
+
+
+def on_state(function: StateFunction, fields: dict[str, Array], axes: int) -> Array:
+    """A user's function, mapped over so many first axes of the fields."""
+
+    def at_node(fields: dict[str, Array]) -> Array:
+        result = _as_array(function(_State(fields)))
+        # A comparison would turn a failed run's NaN into a plausible zero.
+        return result + 0 * next(iter(fields.values())).ravel()[0]
+
+    # It runs outside `jit`, which would keep the first values of whatever it closes over.
+    try:
+        return _vmapped(at_node, axes)(fields)
+    except TRACING_ERRORS as error:
+        raise TypeError(
+            "The function of the state needed a plain value, but JAX traces it over the nodes. "
+            "Use jax.numpy instead of math or numpy, and jnp.where instead of `if`."
+        ) from error
 
 
 class _State(dict[str, Array]):

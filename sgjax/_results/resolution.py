@@ -1,7 +1,7 @@
 """How well the polynomials resolve a quantity, judged by how their coefficients decay."""
 
 import math
-from typing import NamedTuple, final
+from typing import Any, NamedTuple, final
 
 import equinox as eqx
 import jax
@@ -15,10 +15,11 @@ from .._chaos.ensembles import ModalEnsemble, ProjectedEnsemble, SparseEnsemble,
 from .._support.accuracy import TOLERANCE, in_float32, noise_floor
 from .._support.checks import is_traced, place_of
 from .._support.numerics import contract, divide
+from .balance import moment_error, outweighs_grid
 from .mapping import Leading
 from .noise import SELDOM_NOISE, rounding_variance
 from .quantity import Quantity
-from .smoothness import SLOW_DECAY, tail
+from .smoothness import SLOW_DECAY, beyond_tail, tail
 
 
 class _Part(NamedTuple):
@@ -32,18 +33,28 @@ class _Part(NamedTuple):
     no_trace: Float[Array, "..."]
 
 
+class _AtOneTime(NamedTuple):
+    parts: dict[str, _Part]
+    # It is NaN after a failure.
+    zero: Float[Array, "*rest"]
+    # Whether the error outweighs the grid's, with an idle limiter and with a busy one.
+    outweighs: Bool[Array, "2"]
+
+
 @final
 class Resolution(eqx.Module):
     """Where an expansion is under-resolved, and what would help. Printing it gives a sentence.
 
     Attributes:
         error: A rough estimate of the root-mean-square error from truncating the expansion, as a
-            share of the quantity's greatest std at that time. It does not see the grid's error.
+            share of the quantity's greatest std at that time. It leaves out the grid's error.
             It is 1 or more where an input has too few modes to show what they leave out.
     """
 
     error: Float[Array, "..."]
     _parts: dict[str, _Part]
+    # Where the error is known to be no greater than the grid's.
+    _within_grid_error: Bool[Array, "..."]
     # The coordinates along each axis, if the quantity is a field.
     _lines: tuple[Float[Array, "..."], ...] = ()
     _axis_names: tuple[str, ...] = eqx.field(static=True, default=())
@@ -52,8 +63,8 @@ class Resolution(eqx.Module):
 
     @property
     def flagged(self) -> Bool[Array, "..."]:
-        """Where the error is above 5%, or the run has failed."""
-        return ~(self.error <= TOLERANCE)
+        """Where the error is above 5%, at times when it also outweighs the grid's; or a failure."""
+        return ~((self.error <= TOLERANCE) | self._within_grid_error)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -76,6 +87,11 @@ class Resolution(eqx.Module):
         if np.isnan(error).any():
             return f"{self._subject} is not finite. See the solution's status."
         size = f"the truncation error is about {error.max():.1%} of the greatest std"
+        if not flagged.any() and error.max() > TOLERANCE:
+            return (
+                f"{self._subject} is resolved as well as the grid allows, though in a few cells "
+                f"{size}. That shows in realisations and quantiles there."
+            )
         if not flagged.any():
             return f"{self._subject} is resolved: {size}, at worst."
         place = ""
@@ -149,15 +165,19 @@ _REMEDIES = {
 }
 
 
-def resolution(leading: Leading, quantity: Quantity) -> Resolution:
-    return _over_time(leading, leading.map(_at_one_time, [quantity]), quantity)
+def resolution(
+    leading: Leading, quantity: Quantity, on_grid: Bool[Array, "..."] | None, limiter_is_busy: Any
+) -> Resolution:
+    """`on_grid` is by run and time: whether the quantity is a field with an error from the grid."""
+    found = leading.map(_at_one_time, [quantity], on_grid is not None)
+    return _over_time(leading, found, quantity, on_grid, limiter_is_busy)
 
 
 @eqx.filter_jit
 def _over_time(
-    leading: Leading, found: tuple[dict[str, _Part], Array], quantity: Quantity
+    leading: Leading, found: _AtOneTime, quantity: Quantity, on_grid: Array | None, busy: Array
 ) -> Resolution:
-    parts, zero = found
+    parts, zero, outweighs = found
     # An input that has shown its effect at some time is not hidden at the others.
     times = tuple(range(leading.runs, leading.runs + leading.times))
     parts = {
@@ -165,11 +185,19 @@ def _over_time(
         for name, part in parts.items()
     }
     error = jnp.sqrt(sum(jax.tree.leaves(parts), start=zero))
-    return Resolution(error, parts, _sparse=isinstance(quantity.ensemble, SparseEnsemble))
+    excused = jnp.zeros(error.shape, bool)
+    if on_grid is not None:
+        busy = jnp.expand_dims(busy & isinstance(quantity.ensemble, ModalEnsemble), times)
+        excused = on_grid & ~jnp.where(busy, outweighs[..., 1], outweighs[..., 0])
+        # What the modes cannot show has no excuse.
+        unseen = sum((sum(part[2:]) for part in parts.values()), start=zero)
+        excused = jnp.expand_dims(excused, range(excused.ndim, error.ndim)) & (
+            unseen <= TOLERANCE**2
+        )
+    return Resolution(error, parts, excused, _sparse=isinstance(quantity.ensemble, SparseEnsemble))
 
 
-def _at_one_time(quantity: Quantity) -> tuple[dict[str, _Part], Float[Array, "*rest"]]:
-    """Each input's part, and a zero that is NaN after a failure."""
+def _at_one_time(quantity: Quantity, is_field: bool) -> _AtOneTime:
     quantity = lax.stop_gradient(quantity)
     (basis, local), coverage = quantity.polynomials(), quantity.coverage()
     variance, spurious = quantity.variance(), _surely_spurious(quantity)
@@ -197,7 +225,13 @@ def _at_one_time(quantity: Quantity) -> tuple[dict[str, _Part], Float[Array, "*r
             jnp.where(blind, 1, zero),
             jnp.where(hidden & ~blind, 1, zero),
         )
-    return parts, zero
+    outweighs = jnp.ones(2, bool)
+    if is_field:
+        missing = sum((sum(part[:2]) for part in parts.values()), start=zero) * variance.max()
+        outweighs = outweighs_grid(
+            moment_error(missing, variance), local, variance, jnp.arange(2) > 0
+        )
+    return _AtOneTime(parts, zero, outweighs)
 
 
 def _surely_spurious(quantity: Quantity) -> Float[Array, "*rest"]:
@@ -230,9 +264,8 @@ def _left_out(basis: Basis, local: Local, span: slice, variance: Array) -> tuple
         # All there is to go by is the fall from the whole variance to that of the slopes.
         slopes = own.energy.mean(axis=0)
         return slopes * divide(slopes, variance, otherwise=0), jnp.zeros_like(variance)
-    # They continue the decay as a geometric series, but even a jump's sum to degree / 2 tails.
     decay = own.decay(jnp.sum(local[:, 1:] ** 2, axis=1))
-    missing = own.energy * decay**2 / jnp.maximum(1 - decay**2, 2 / own.degree)
+    missing = beyond_tail(own.energy, decay, own.degree)
     return missing.mean(axis=0), jnp.where(decay > SLOW_DECAY, missing, 0).mean(axis=0)
 
 

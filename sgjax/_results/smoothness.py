@@ -1,6 +1,6 @@
 """How fast a quantity's coefficients decay, which tells a smooth one from one with a jump."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._chaos.basis import Basis, Local
+from .._support.checks import array_module
 from .._support.numerics import contract, divide, larger, precision
 from .quantity import Quantity
 
@@ -25,21 +26,34 @@ class Tail(NamedTuple):
     def decay(self, variance: Float[Array, "element *rest"]) -> Float[Array, "element *rest"]:
         """The factor from one degree's coefficients to the next's, had they fallen evenly."""
         share = divide(self.energy, variance, otherwise=0)
-        return larger(share, precision().eps ** 2) ** (0.5 / max(self.degree - 1, 1))
+        return larger(share, precision().eps ** 2) ** decay_power(self.degree)
+
+
+def decay_power(degree: int) -> float:
+    return 0.5 / max(degree - 1, 1)
+
+
+def beyond_tail(energy: Any, decay: Any, degree: int) -> Any:
+    """Higher modes go on as a geometric series, but even a jump's sum to degree / 2 tails."""
+    return energy * decay**2 / array_module(decay).maximum(1 - decay**2, 2 / degree)
 
 
 def tail(basis: Basis, local: Local, span: slice) -> Tail:
+    modes = jnp.asarray(highest_modes(basis, basis.indices, span), float)
+    return Tail(contract(modes, local.swapaxes(0, 1) ** 2), basis.degrees[span.start])
+
+
+def highest_modes(basis: Basis, indices: np.ndarray, span: slice) -> np.ndarray:
     def highest(degrees: np.ndarray, limit: int) -> np.ndarray:
         # Every other coefficient of a symmetric function is zero, so take two degrees if there
         # are enough.
         return degrees >= max(limit - (limit >= 4), 1)
 
-    indices, degree = basis.indices, basis.degrees[span.start]
     own = indices[:, span].max(axis=1)
-    modes = highest(own, degree)
+    modes = highest(own, basis.degrees[span.start])
     if basis.total < sum(basis.degrees):
         modes |= highest(indices.sum(axis=1), basis.total) & (own == indices.max(axis=1))
-    return Tail(contract(jnp.asarray(modes, float), local.swapaxes(0, 1) ** 2), degree)
+    return modes
 
 
 def smoothness(quantity: Quantity) -> Float[Array, "element *rest"]:

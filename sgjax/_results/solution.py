@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._files.dataset import to_dataset
 from .._files.netcdf import read_netcdf, write_netcdf
-from .._files.schema import Contents, Output
+from .._files.schema import Contents, Estimate, Output
 from .._inputs.named import Inputs
 from .._mesh.places import Coordinates, Places
 from .._support import checks
@@ -33,6 +33,8 @@ from .._support.checks import (
 from .._time.restart import Restart
 from .._time.status import Status
 from . import distribution, moments, realisations
+from .balance import limiter_is_busy
+from .estimate import ErrorEstimate
 from .mapping import Leading, StateFunction
 from .quantity import Quantity
 from .resolution import Resolution, resolution
@@ -62,6 +64,7 @@ class Solution(eqx.Module):
         times: The output times.
         steps: The number of time steps taken.
         status: How the run went, and how often the admissibility limiter acted.
+        estimate: Its error, if `estimate_error` or `converge` made it, and otherwise None.
     """
 
     times: Float[Array, "*time"]
@@ -75,6 +78,7 @@ class Solution(eqx.Module):
     _positive: tuple[str, ...] = eqx.field(static=True)
     _gauges: "Solution | None" = None
     _restart: Restart | None = None
+    estimate: ErrorEstimate | None = None
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -238,7 +242,12 @@ class Solution(eqx.Module):
     def resolution(self, field: Field) -> Resolution:
         """Where the expansion is under-resolved, and whether more degree or elements would help."""
         self._need_polynomials("resolution", "standard_error gives this run's sampling error")
-        found = resolution(self._leading, self._quantity(field))
+        quantity = self._quantity(field)
+        cells = self._shape(quantity)
+        fields = [tuple(map(len, lines)) for lines in self._places.lines.values()]
+        on_grid = cells in fields and min(cells) > 2 and not self._places.scattered
+        busy = limiter_is_busy(self.status.limited, self.steps, cells) if on_grid else False
+        found = resolution(self._leading, quantity, self.times > 0 if on_grid else None, busy)
         if not isinstance(field, str):
             return replace(found, _subject="The function")
         if self._places.scattered:
@@ -274,7 +283,8 @@ class Solution(eqx.Module):
         parts = [each for each in (self, self._gauges) if each]
         outputs = [Output(each.times, each._places, each._fields, each._noise) for each in parts]
         run = self.steps, self.status, self._ensemble, self._bounds, self._positive
-        contents = Contents(*run, outputs, self._restart)
+        estimate = self.estimate and Estimate(**vars(self.estimate))
+        contents = Contents(*run, outputs, self._restart, estimate)
         return to_dataset(contents, lambda k, moment, field: getattr(parts[k], moment)(field))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -322,12 +332,13 @@ def load(path: str | os.PathLike[str]) -> Solution:
         ValueError: For a file that is truncated, altered, of another program or of a newer format,
             or whose variables claim over 1,100 times its size.
     """
-    steps, status, ensemble, bounds, positive, outputs, restart = read_netcdf(path)
+    steps, status, ensemble, bounds, positive, outputs, restart, found = read_netcdf(path)
     whole, *gauges = (
         Solution(times, steps, status, ensemble, places, fields, noise, bounds, positive)
         for times, places, fields, noise in outputs
     )
-    return replace(whole, _gauges=next(iter(gauges), None), _restart=restart)
+    estimate = found and ErrorEstimate(*found)
+    return replace(whole, _gauges=next(iter(gauges), None), _restart=restart, estimate=estimate)
 
 
 def check_one_run(solution: Solution, subject: str) -> None:

@@ -77,6 +77,11 @@ class AbstractScheme(eqx.Module):
         return None
 
     @property
+    def highest_order(self) -> int:
+        """Its order of accuracy at best. An error estimate trusts no higher one."""
+        return 2
+
+    @property
     def uses_gauss_points(self) -> bool:
         """Whether a Galerkin space must also offer the Gauss rule of degree + 1 points."""
         return False

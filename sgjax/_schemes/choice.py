@@ -47,6 +47,12 @@ def choose_scheme(kind: type[AbstractEquation], scheme: AbstractScheme | None) -
     return scheme
 
 
+def sharpest_scheme(kind: type[AbstractEquation]) -> AbstractScheme:
+    """The one that reaches a given error soonest."""
+    fitting = _fitting(kind)
+    return HighResolution() if HighResolution in fitting else fitting[0]()
+
+
 def _fitting(kind: type[AbstractEquation]) -> tuple[Callable[[], AbstractScheme], ...]:
     """The default first."""
     if issubclass(kind, ConservationLaw):

@@ -15,15 +15,18 @@ from .._results.gauges import Gauges
 from .._results.solution import Solution
 from .._schemes.base import AbstractScheme
 from .._support.accuracy import warn_of_inaccuracy
-from .._support.checks import MAX_BYTES, as_count, check_known, enforce
+from .._support.checks import MAX_BYTES, as_count, check_known, enforce, is_traced
 from .._support.devices import Devices, read_devices
 from .._time.loop import Autodiff, StepControl
+from .default_check import doubts_after
 from .stage1_request import Request, read_request
 from .stage2_memory import plan_batches
 from .stage3_setup import set_up
 from .stage4_restart import check_fit, check_restart, restart_of
 from .stage5_run import Plan, run_nodes
 from .stage6_report import report
+
+MAX_STEPS = 100_000
 
 
 def solve(
@@ -38,11 +41,12 @@ def solve(
     gauges: Gauges | None = None,
     peaks: str | Sequence[str] = (),
     autodiff: Autodiff = "reverse",
-    max_steps: int = 100_000,
+    max_steps: int = MAX_STEPS,
     throw: bool = True,
     progress: bool = False,
     devices: Devices = None,
     max_bytes: float = MAX_BYTES,
+    batch_size: int | None = None,
 ) -> Solution:
     """Carry uncertain inputs through a problem, from t = 0 or from `start` to each of `times`.
 
@@ -53,7 +57,8 @@ def solve(
             in it is differentiable, and a new value does not recompile.
         times: One time, or an increasing sequence, which gives results a leading time axis.
         cells: The number of cells, along every axis or along each.
-        method: The treatment of randomness; `Galerkin()` by default.
+        method: The treatment of randomness; `Galerkin()` by default, which outside `jit`
+            gives an `AccuracyWarning` if its error is plainly above the grid's.
         scheme: The discretisation; each equation has a default.
         start: A solution to go on from, whose method and scheme are then the defaults. `times`
             still count from 0. Those that it has passed must be among its own, and are copied.
@@ -68,6 +73,8 @@ def solve(
         devices: A list such as `jax.devices()`, or a count, to share the run among: by nodes,
             samples or elements, or if those are fewer than the devices, by parts of the grid.
         max_bytes: A run estimated to need more memory than this is refused.
+        batch_size: How many nodes, or Galerkin elements, run together and share their time steps.
+            By default all do, unless they are samples or would far outgrow the cache.
 
     Raises:
         ValueError, TypeError: For a bad argument, before the time loop compiles.
@@ -78,18 +85,19 @@ def solve(
         method, scheme = method or restart.method, scheme or restart.scheme
     check_known(autodiff, ("reverse", "forward"), "autodiff")
     request = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
-    control, placement = _control(request, max_steps, autodiff, progress), read_devices(devices)
+    control, placement = step_control(request, max_steps, autodiff, progress), read_devices(devices)
     keeps_state = not throw or isinstance(request.method, Galerkin)
-    at_once = plan_batches(request, max_bytes, placement.on_cpu, keeps_state)
+    at_once = plan_batches(request, max_bytes, placement.on_cpu, keeps_state, batch_size)
     enforce(request.method.conditions(request.inputs))
     if start is not None:
         check_fit(start, request)
 
     setup = set_up(model, request)
     if start is not None:
-        setup = check_restart(setup, start, request.times, request.recording)
+        setup = check_restart(setup, start, request.times, request.recording, at_once)
     raise_for(setup.violations, setup.valid)
-    for doubt in request.inputs.doubts() + request.method.doubts(request.inputs, setup.ensemble):
+    doubts = request.inputs.doubts() + request.method.doubts(request.inputs, setup.ensemble)
+    for doubt in doubts:
         warn_of_inaccuracy(doubt)
     plan = Plan(
         request.method, request.scheme, request.recording, control, placement, at_once, keeps_state
@@ -100,10 +108,18 @@ def solve(
         if "forward-mode autodiff" not in str(error):
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
-    return report(solution, setup.violations, bool(throw), placement.mesh)
+    solution = report(solution, setup.violations, bool(throw), placement.mesh)
+    if method is None and not doubts and not is_traced((solution._fields, solution.status)):
+        for doubt in doubts_after(
+            solution, request.signature.fields[: request.signature.conserved]
+        ):
+            warn_of_inaccuracy(doubt)
+    return solution
 
 
-def _control(request: Request, max_steps: int, autodiff: Autodiff, progress: bool) -> StepControl:
+def step_control(
+    request: Request, max_steps: int, autodiff: Autodiff, progress: bool
+) -> StepControl:
     scheme, most = request.scheme, np.iinfo(jnp.result_type(int))
     steps = most.dtype.type(min(as_count(max_steps, "max_steps", least=1), most.max))
     cfl = scheme.courant_number(request.signature.axes)

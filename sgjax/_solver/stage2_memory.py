@@ -2,27 +2,39 @@
 
 import math
 
-from .._support.checks import above, as_number, enforce
+from .._support.checks import above, as_count, as_number, enforce
 from .._support.numerics import precision
 from .stage1_request import Request
 
 
-def plan_batches(request: Request, max_bytes: float, on_cpu: bool, keeps_state: bool) -> int:
-    """How many blocks run at once, if the run fits in memory."""
-    enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
+def bytes_needed(request: Request, at_once: int, keeps_state: bool) -> int:
     inputs, signature, method, scheme, shape, times, recording, _ = request
     cells, outputs = math.prod(shape), times.size
-    blocks, nodes, modes, tables = size = method.size(inputs)
-    at_once = method.blocks_at_once(size, cells, on_cpu)
+    blocks, nodes, modes, tables = method.size(inputs)
     working = at_once * scheme.working_numbers(nodes, modes, cells, signature.conserved)
     fields = len(signature.fields) + len(recording.peaks)
     stored = nodes if scheme.stores_nodal_values(signature.kind) else modes
     results = (fields * outputs + signature.conserved * keeps_state) * blocks * stored * cells
     if gauges := recording.gauges:
-        results += 3 * fields * gauges.times.size * blocks * nodes * len(gauges.points)
+        # A running batch also logs the readings on both sides of each time, and interpolates them.
+        series = fields * gauges.times.size * nodes * len(gauges.points)
+        results += series * (blocks + 4 * at_once)
     values = 2 * blocks * nodes * (len(inputs.germs) + 1)
-    needed = (working + results + values + tables) * precision().dtype.itemsize
-    if needed > float(max_bytes):
+    return (working + results + values + tables) * precision().dtype.itemsize
+
+
+def plan_batches(
+    request: Request, max_bytes: float, on_cpu: bool, keeps_state: bool, batch_size: int | None
+) -> int:
+    """How many blocks run at once, if the run fits in memory."""
+    enforce([above("max_bytes", as_number(max_bytes, "max_bytes"), 0)])
+    inputs, _, method, _, shape, times, *_ = request
+    blocks, nodes, modes, _ = size = method.size(inputs)
+    if batch_size is None:
+        at_once = method.blocks_at_once(size, math.prod(shape), on_cpu)
+    else:
+        at_once = min(as_count(batch_size, "batch_size", least=1), blocks)
+    if (needed := bytes_needed(request, at_once, keeps_state)) > float(max_bytes):
         basis = f" for {_rounded(blocks * modes)} modes" if modes > 1 else ""
         remedy = (
             f"{method.cheaper()}. Or give minor inputs as numbers, take"
@@ -32,9 +44,9 @@ def plan_batches(request: Request, max_bytes: float, on_cpu: bool, keeps_state: 
         by_axis = " by ".join(map(str, shape))
         raise ValueError(
             f"{type(method).__name__} on {len(inputs.germs)} uncertain numbers has "
-            f"{_rounded(blocks * nodes)} nodes{basis}. With {by_axis} cells and {outputs} output "
-            f"times that needs about {_rounded(needed)} bytes, and max_bytes is {max_bytes:.3g}. "
-            f"{remedy} fewer cells, or raise max_bytes."
+            f"{_rounded(blocks * nodes)} nodes{basis}. With {by_axis} cells and {times.size} "
+            f"output times that needs about {_rounded(needed)} bytes, and max_bytes is "
+            f"{max_bytes:.3g}. {remedy} fewer cells, or raise max_bytes."
         )
     return at_once
 

@@ -56,10 +56,20 @@ def check_fit(earlier: Solution, request: Request) -> None:
 
 
 @jit_by_model
-def check_restart(setup: Setup, earlier: Solution, times: Array, recording: Recording) -> Setup:
+def check_restart(
+    setup: Setup, earlier: Solution, times: Array, recording: Recording, at_once: int
+) -> Setup:
     """With the violations on what only values show."""
     reached, status = restart_of(earlier).time.max().astype(float), earlier.status
+    clocks = restart_of(earlier).time
     conditions = [
+        Condition(
+            "The time that each node of start reached",
+            "that of the others in its batch",
+            clocks,
+            clocks == clocks[jnp.arange(len(clocks)) // at_once * at_once],
+            remedy="Go on with the batch_size, and the kind of device, that the run began with.",
+        ),
         Condition(
             "The time that start reached",
             "that of a sound state",

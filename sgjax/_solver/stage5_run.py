@@ -109,7 +109,7 @@ def run_nodes(
 
     time, steps, state = jax.tree.map(lambda each: each[0], (found.time, found.steps, found.state))
     restart = Restart(
-        time, steps, counts[0], counts[1], state, _with_plain_keys(plan.method), scheme
+        time, steps, counts[0], counts[1], state, with_plain_keys(plan.method), scheme
     )
     whole = replace(solution(times, found.on_grid, places, noise), _restart=restart)
     if recording.gauges is not None:
@@ -168,7 +168,7 @@ def _run_batch(
     return Outcome(found, counts, status, outputs.noise())
 
 
-def _with_plain_keys(method: AbstractMethod) -> AbstractMethod:
+def with_plain_keys(method: AbstractMethod) -> AbstractMethod:
     """Every leaf of a solution is then an array of numbers."""
 
     def plain(leaf: Array) -> Array:

@@ -51,6 +51,8 @@ class StepControl(NamedTuple):
     max_steps: np.integer
     autodiff: Autodiff
     progress: bool
+    # Waves count as at least so fast, in cells per unit time, to keep another run's pace.
+    least_rate: Number | None = None
 
     def courant_number(self, steps: Int[Array, ""]) -> Number:
         if not self.opening_steps:
@@ -128,7 +130,9 @@ def march(
         current = stepper.limit_and_bound(run.state, run.time)
         forcing = stepper.forcing(current, run.time, target)
         own = control._replace(cfl=control.courant_number(run.steps))
-        end, halt, cause = _next_step(own, jnp.max(current.rate), forcing, run.time, target)
+        rate = jnp.max(current.rate)
+        rate = rate if control.least_rate is None else larger(rate, control.least_rate)
+        end, halt, cause = _next_step(own, rate, forcing, run.time, target)
         # The difference is what the clock can show, which in float32 is not quite the step asked.
         later = stepper.advance(current, Step(run.time, end - run.time, run.steps, target))
         stepped = _Run(

@@ -52,12 +52,15 @@ class ProgressBar:
         if share in (before, 1):
             return ""
         seconds = (now - then) * ((share > before) - share) / (share - before)
-        size, unit = next(
-            (size, unit)
-            for size, unit in ((3600, "h"), (60, "min"), (1, "s"))
-            if seconds >= 2 * size or size == 1
-        )
-        return f", {seconds / size:.0f} {unit} left"
+        return f", {duration(seconds)} left"
+
+
+def duration(seconds: float) -> str:
+    units = (31_557_600, "years"), (86_400, "days"), (3600, "h"), (60, "min")
+    size, unit = next((each for each in units if seconds >= 2 * each[0]), (1, "s"))
+    return (
+        f"{count:.0f} {unit}" if (count := max(seconds / size, 1)) < 1e4 else f"{count:.0e} {unit}"
+    )
 
 
 # One for all compiled code, which would otherwise compile again for each run.

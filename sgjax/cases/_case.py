@@ -15,7 +15,7 @@ from .._solver.solve import solve
 
 @final
 class Case(eqx.Module):
-    """The arguments of `solve`, kept together."""
+    """The arguments of `solve`, kept together. `options` has any further ones, such as `gauges`."""
 
     model: Model
     inputs: Mapping[str, Any]
@@ -23,7 +23,9 @@ class Case(eqx.Module):
     cells: int | Sequence[int]
     method: AbstractMethod | None = None
     scheme: AbstractScheme | None = None
+    options: Mapping[str, Any] = eqx.field(default_factory=dict, kw_only=True)
 
     def solve(self, **overrides: Any) -> Solution:
         """Solve the case. Each keyword replaces that argument of `solve`."""
-        return solve(**(vars(self) | overrides))
+        named = {name: value for name, value in vars(self).items() if name != "options"}
+        return solve(**(named | dict(self.options) | overrides))

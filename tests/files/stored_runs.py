@@ -124,12 +124,20 @@ def runs():
         ),
         # Format 1 has no such input.
         "euler-discrete": run(gas, gamma | {"velocity": scipy.stats.bernoulli(0.3)}, None),
+        # Formats 1 and 2 have no estimate.
+        "euler-estimated": run(gas, gamma, sg.Collocation(2), cells=12),
         "euler-float32": run(gas, {"gamma": sg.Normal(1.4, 0.02)}, sg.Collocation(3)),
     }
 
 
 def precision_of(name):
     return jax.enable_x64("float32" not in name)
+
+
+def solved(name, arguments):
+    if "estimated" in name:
+        return sg.estimate_error(**arguments, field="density").solution
+    return sg.solve(**arguments)
 
 
 def gone_on(arguments, solution):
@@ -145,6 +153,8 @@ def answers(solution):
     field = max(k.removesuffix("_mean") for k in found if k.endswith("_mean"))
     found |= {"status": np.array(solution.status.reason), "steps": solution.steps}
     found |= {f"status_{k}": getattr(solution.status, k) for k in ("time", "position", "limited")}
+    if estimate := solution.estimate:
+        found |= {"estimate": np.array(str(estimate)), "estimate_error": estimate.error}
     found["quantile"] = solution.quantile(field, 0.9, samples=64)
     if "MonteCarlo" in dataset.attrs["method"]:
         return found | {"standard_error": solution.standard_error(field)}
@@ -155,7 +165,7 @@ def write(folder):
     expected = {}
     for name, arguments in runs().items():
         with precision_of(name):
-            solution = sg.solve(**arguments)
+            solution = solved(name, arguments)
             solution.save(folder / f"{name}.nc")
             found = answers(solution)
             if "failed" not in name:

@@ -16,7 +16,7 @@ from tests.helpers import thorough
 
 RUNS = stored_runs.runs()
 FILES = sorted(Path(__file__).parent.glob("format-*/*.nc"))
-QUICK = ("euler-stopped", "water-galerkin", "law-monte-carlo")
+QUICK = ("euler-stopped", "water-galerkin", "law-monte-carlo", "euler-estimated")
 
 
 def named(path):
@@ -40,7 +40,12 @@ def assert_agree(found, expected):
             np.testing.assert_array_equal(found[key], value, err_msg=key)
 
 
-@pytest.mark.parametrize("path", [p if p.stem in QUICK else thorough(p) for p in FILES], ids=named)
+def is_quick(path):
+    """Format 3 adds only the estimate to format 2."""
+    return path.stem in QUICK and (path.parent.name == "format-3") == ("estimated" in path.stem)
+
+
+@pytest.mark.parametrize("path", [p if is_quick(p) else thorough(p) for p in FILES], ids=named)
 def test_a_stored_run_gives_its_answers_and_goes_on(path):
     with stored_runs.precision_of(path.stem):
         solution = sg.load(path)

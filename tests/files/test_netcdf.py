@@ -133,8 +133,8 @@ def edited(path, change):
         ),
         (lambda p: xarray.Dataset({"u": 1}).to_netcdf(p, engine="scipy"), "not written by sgjax"),
         (
-            lambda p: edited(p, lambda f: f.attrs.create("sgjax_format", 3)),
-            "format 3, from a newer",
+            lambda p: edited(p, lambda f: f.attrs.create("sgjax_format", 4)),
+            "format 4, from a newer",
         ),
         (lambda p: edited(p, lambda f: f.attrs.create("record", "{}")), "record has changed"),
         (

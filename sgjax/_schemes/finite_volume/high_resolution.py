@@ -37,6 +37,10 @@ class HighResolution(AbstractHancock):
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
 
+    @property
+    def highest_order(self) -> int:
+        return 5
+
     def slopes(
         self, law: AbstractLaw, row: list[Fields], theta: Values | float, ratio: Array
     ) -> Fields:

@@ -78,6 +78,10 @@ class Relaxation(AbstractScheme):
     requirements = staticmethod(finite_hamiltonian)
     has_inflection = staticmethod(has_inflection)
 
+    @property
+    def highest_order(self) -> int:
+        return self.order
+
     def courant_number(self, axes: int) -> Number:
         return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl
 

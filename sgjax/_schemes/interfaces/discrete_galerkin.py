@@ -59,6 +59,10 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         self.order, self.limiter = read_order(order), limiter
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9 / min(self.order, self.stages))
 
+    @property
+    def highest_order(self) -> int:
+        return self.order
+
     @abc.abstractmethod
     def coefficients(self, problem: Problem, grid: Grid) -> tuple[Any, Fields]:
         """What `change` needs of one node's equation, and its speeds along each axis."""

@@ -52,13 +52,13 @@ class HamiltonianPreserving(AbstractDiscreteGalerkin):
     def requirements(problem: Problem[Liouville], grid: Grid, state: Fields) -> list[Condition]:
         equation, space = problem.equation, grid.lines[0]
         conditions = profile_conditions(equation.potential, "potential", space, inset=False)
-        return conditions + on_faces(equation.barrier_positions(), space)
+        return conditions + on_faces(equation.fixed_faces(), space)
 
     def coefficients(self, problem: Problem[Liouville], grid: Grid) -> tuple[_Coefficients, Fields]:
         (space, velocity), equation = grid.lines, problem.equation
         edges = _edge_potentials(equation, space)
         force = (edges[0] - edges[1])[:, None] / space.spacing
-        found = crossings(equation.barrier_positions(), edges, grid, problem.ends[0])
+        found = crossings(equation.fixed_faces(), edges, grid, problem.ends[0])
         return _Coefficients(force, found), Fields(abs(velocity.centres)[None], abs(force))
 
     def change(

@@ -1,0 +1,100 @@
+"""`converge`: its arguments, and where it starts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxtyping import ArrayLike
+
+from .._inputs.named import read_inputs
+from .._problem.model import Model
+from .._results.solution import Field
+from .._schemes.choice import sharpest_scheme
+from .._solver.stage1_request import signature_of
+from .._solver.stage2_memory import plan_batches
+from .._support.accuracy import warn_of_inaccuracy
+from .._support.checks import MAX_BYTES, Condition, above, as_flag, as_number, enforce
+from .estimate import read_study, refuse_tracing
+from .grids import read_grids
+from .planning import first_method
+from .refinement import Refinement
+from .result import Convergence, solution_with
+from .runs import Runs
+from .target import read_target
+from .watch import Watch
+
+MAX_SECONDS = 600.0
+
+
+def converge(
+    model: Model,
+    inputs: Mapping[str, Any],
+    times: ArrayLike | Sequence[float],
+    field: Field,
+    tolerance: float,
+    *,
+    max_seconds: float = MAX_SECONDS,
+    progress: bool = True,
+    **options: Any,
+) -> Convergence:
+    """Solve until the error in the mean and std of `field` is below `tolerance`.
+
+    It chooses the scheme, the cells, the method and each input's nodes. If it must stop sooner, at
+    `max_seconds`, at `max_bytes`, on Ctrl-C, or because the error stops falling, it gives its best
+    run with `converged=False`, and a `message` that says what the tolerance would take.
+
+    Args:
+        field: A field's name, or a function of the state that means the same on every grid. With
+            `gauges=`, it is taken there.
+        tolerance: In the field's units. `Convergence` defines the error.
+        max_seconds: No run begins that is foreseen to end later. The first always does.
+        progress: Whether to say on standard error what runs, and how long it should take.
+        options: Those of `solve`, but for `start` and `throw`. `cells` and `method` are only where
+            it starts, though a `Galerkin` stays one. A `scheme` is kept.
+
+    Raises:
+        ValueError, TypeError: For a bad argument, before any run.
+        SolveError: If the first run fails.
+    """
+    refuse_tracing(inputs, times, tolerance, options)
+    tolerance, seconds = as_number(tolerance, "tolerance"), as_number(max_seconds, "max_seconds")
+    enforce(
+        [
+            above("tolerance", tolerance, 0),
+            Condition("max_seconds", "above 0", seconds, seconds > 0),
+        ]
+    )
+    watch = Watch(float(seconds), as_flag(progress, "progress"))
+    sorted_inputs = read_inputs(model, inputs)
+    kind, method = signature_of(model, sorted_inputs).kind, options.pop("method", None)
+    grids = read_grids(model, sorted_inputs, options.pop("cells", None))
+    if grids.halved(grids.first) is None:
+        grids = grids._replace(first=grids.scaled(grids.first, 4))
+    if options.get("scheme") is None:
+        options["scheme"] = sharpest_scheme(kind)
+    case, request = read_study(model, inputs, times, grids.first, method, options)
+    if (target := read_target(field, request)).written_for is not None:
+        raise ValueError(
+            "The function of the state must mean the same on every grid, since converge changes "
+            "the cells. Take a mean instead of a sum, no index and no array of the grid's size, "
+            "and Gauges for a value at a point. estimate_error takes any function."
+        )
+    runs = Runs(case, request, target, watch.between_batches)
+    start = first_method(runs.rules) if method is None else request.method
+    max_bytes = options.get("max_bytes", MAX_BYTES)
+    plan_batches(
+        request._replace(method=start), max_bytes, runs.on_cpu, False, options.get("batch_size")
+    )
+    enforce(start.conditions(request.inputs))
+    for doubt in request.inputs.doubts():
+        warn_of_inaccuracy(doubt)
+
+    study = Refinement(runs, grids, start, float(tolerance), watch, float(max_bytes))
+    message = study.refine()
+    assert study.best is not None
+    (run, found), history = study.best, tuple(study.history)
+    if not study.converged:
+        watch.say(message)
+    solution = solution_with(run, found, target.name)
+    return Convergence(
+        solution, run.case, *found[:3], study.converged, message, history, float(tolerance)
+    )

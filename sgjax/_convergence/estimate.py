@@ -1,0 +1,120 @@
+"""`estimate_error`, and the reading of a study's arguments."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike
+
+from .._methods.base import AbstractMethod
+from .._methods.galerkin import Galerkin
+from .._problem.model import Model
+from .._results.solution import Field
+from .._schemes.base import GHOST_CELLS
+from .._solver.solve import solve
+from .._solver.stage1_request import Request, read_request
+from .._support.checks import check_known, is_traced
+from .._time.status import SolveError
+from ..cases import Case
+from .assessment import Assessment, Assessor
+from .grids import in_words, read_grids
+from .result import Convergence, attempt_of, solution_with
+from .runs import Runs
+from .target import read_target
+
+_REFUSED = {
+    "start": "a study needs other grids than that solution's. Leave it out, to run from t = 0.",
+    "throw": "a run that has failed has no error. Leave it out, and catch SolveError.",
+}
+
+
+def estimate_error(
+    model: Model,
+    inputs: Mapping[str, Any],
+    times: ArrayLike | Sequence[float],
+    field: Field,
+    *,
+    cells: int | Sequence[int],
+    method: AbstractMethod | None = None,
+    **options: Any,
+) -> Convergence:
+    """Solve once as asked, and say how far the mean and std of `field` are from the exact ones.
+
+    The estimate comes from runs on a half and a quarter of the cells, which compile apart.
+
+    Args:
+        field: A field's name, or a function of the state. With `gauges=`, it is taken there.
+        options: Those of `solve`, as are the other arguments, but for `start` and `throw`.
+
+    Raises:
+        ValueError, TypeError: For a bad argument, before any run.
+        SolveError: If the run asked for fails. If another does, the error is given as infinite.
+    """
+    refuse_tracing(inputs, times, method, options)
+    case, request = read_study(model, inputs, times, cells, method, options)
+    target, grids = read_target(field, request), read_grids(model, request.inputs, cells)
+    if (half := grids.halved(request.cells)) is None:
+        raise ValueError(
+            f"An estimate needs a coarser grid than {in_words(request.cells)} cells, with at least "
+            f"{GHOST_CELLS} along each axis and a face at every barrier. Take twice as many."
+        )
+    runs = Runs(case, request, target)
+    run = runs.solved(case, request.cells, request.method)
+    try:
+        found = Assessor(runs, effort=1.1).assess(run, half, grids.halved(half))
+        holds = math.isfinite(found.error) and not found.order.stalls
+        message = advice(found)
+    except (SolveError, ValueError) as error:
+        found, holds = Assessment.unknown(request.inputs.random), False
+        message = f"The error is unknown, because a run that was to show it failed. {error}"
+    solution, history = solution_with(run, found, target.name), (attempt_of(run, found),)
+    return Convergence(solution, case, *found[:3], holds, message, history)
+
+
+def read_study(
+    model: Model, inputs: Any, times: Any, cells: Any, method: Any, options: dict[str, Any]
+) -> tuple[Case, Request]:
+    for name in options:
+        if name in _REFUSED:
+            raise TypeError(f"{name}= is for solve alone: {_REFUSED[name]}")
+        try:
+            check_known(name, inspect.signature(solve).parameters, "option")
+        except ValueError as error:
+            raise TypeError(error) from None
+    options, method = dict(options), Galerkin() if method is None else method
+    scheme, recorded = (
+        options.pop("scheme", None),
+        (options.get("gauges"), options.get("peaks", ())),
+    )
+    request = read_request(model, inputs, times, cells, method, scheme, *recorded)
+    return Case(model, inputs, times, cells, method, scheme, options=options), request
+
+
+def refuse_tracing(*arguments: Any) -> None:
+    # Under jit even a constant is traced.
+    if is_traced((arguments, jnp.asarray(np.zeros(())) + 0)):
+        raise TypeError(
+            "A study chooses its runs as it goes, so jit, vmap and grad cannot take it. Call it "
+            "outside them, and use its case.solve(inputs=...) inside."
+        )
+
+
+def advice(found: Assessment) -> str:
+    if not math.isfinite(found.error):
+        return "The field is not finite, so it has no error."
+    if found.order.stalls:
+        return (
+            "The result changes as much from this grid's half as it did from its quarter, so the "
+            "error may be larger. Either the cells are far too few, or the flow does not converge "
+            "point by point."
+        )
+    name, greatest = max(found.input_errors.items(), key=lambda pair: pair[1], default=("", 0.0))
+    if greatest <= found.grid_error:
+        return "More cells would help most." if found.error else "No run differs from this one."
+    if found.lines is not None and found.lines.is_rough(name):
+        example = f"Collocation(2, elements={{{name!r}: 16}})"
+        return f"Elements in {name!r} would help most, as in {example}."
+    return f"More nodes along {name!r} would help most."

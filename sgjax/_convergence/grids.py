@@ -1,0 +1,88 @@
+"""The grids that a study may take: those of one shape, with any barrier on a face."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._inputs.named import Inputs
+from .._problem.model import Model, build, explain_tracing_errors
+from .._schemes.base import GHOST_CELLS
+from .._support.checks import read_cells
+from .._support.compiling import jit_by_model
+
+Cells: TypeAlias = tuple[int, ...]
+
+# Where a study starts, in all, by the number of axes.
+_FIRST_CELLS = {1: 100, 2: 32**2}
+_MOST_OBLONG = 16.0
+
+
+class Grids(NamedTuple):
+    first: Cells
+    # Along each axis, the cells are a multiple of this.
+    units: Cells
+
+    def scaled(self, cells: Cells, factor: float) -> Cells:
+        pairs = zip(cells, self.units, strict=True)
+        return tuple(u * max(round(n * factor / u), math.ceil(GHOST_CELLS / u)) for n, u in pairs)
+
+    def at_least(self, cells: Cells, factor: float) -> Cells:
+        """So much finer than `cells`, in round numbers: those put a jump on a face as a rule."""
+        longest = max(self.first)
+        wanted = factor * max(cells)
+        step = 2 if wanted < 100 else 10 ** int(math.log10(wanted / 5))
+        rounded = math.ceil(wanted / (step := math.lcm(step, max(self.units)))) * step
+        return self.scaled(self.first, rounded / longest)
+
+    def halved(self, cells: Cells) -> Cells | None:
+        half = self.scaled(cells, 0.5)
+        return half if ratio(cells, half) >= 1.3 else None
+
+
+def ratio(fine: Cells, coarse: Cells) -> float:
+    """Of their spacings, along the axes in which they differ."""
+    ratios = [a / b for a, b in zip(fine, coarse, strict=True) if a != b] or [1.0]
+    return math.prod(ratios) ** (1 / len(ratios))
+
+
+def nearest_to_half(
+    cells: Cells, known: Iterable[Cells], least: float, most: float
+) -> Cells | None:
+    """Of the grids that are coarser by a ratio in this range."""
+    usable = [each for each in known if least <= ratio(cells, each) <= most]
+    return min(usable, key=lambda each: abs(math.log(ratio(cells, each) / 2)), default=None)
+
+
+def in_words(cells: Cells) -> str:
+    return " by ".join(f"{count:,}" for count in cells)
+
+
+def read_grids(model: Model, inputs: Inputs, cells: Any) -> Grids:
+    with explain_tracing_errors():
+        lengths, shares = map(np.asarray, _shape_of(model, inputs))
+    on_faces = (Fraction(float(share)).limit_denominator(1000).denominator for share in shares)
+    units = (math.lcm(*on_faces), *[1] * (len(lengths) - 1))
+    if cells is not None:
+        return Grids(read_cells(cells, len(lengths), least=GHOST_CELLS), units)
+    lengths = np.fmax(lengths / lengths.max(), 1 / _MOST_OBLONG)
+    counts = lengths * (_FIRST_CELLS[len(lengths)] / lengths.prod()) ** (1 / len(lengths))
+    # Each can be halved twice.
+    pairs = zip(counts, units, strict=True)
+    return Grids(tuple(4 * u * max(round(n / 4 / u), -(-3 // u)) for n, u in pairs), units)
+
+
+@jit_by_model
+def _shape_of(model: Model, inputs: Inputs) -> tuple[Float[Array, " axis"], Float[Array, " place"]]:
+    """The domain's lengths, and the shares of the first at which there must be a face."""
+    values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
+    problem = build(inputs.bind(model), values)
+    low, high = jnp.array(problem.extents, float).T
+    shares = (jnp.array(problem.equation.fixed_faces(), float) - low[0]) / (high[0] - low[0])
+    # A velocity's range says nothing beside a length.
+    lengths = jnp.ones_like(low) if "v" in problem.axis_names else high - low
+    return lengths, jnp.nan_to_num(jnp.clip(shares, 0, 1))

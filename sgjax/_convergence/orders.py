@@ -1,0 +1,68 @@
+"""The grid's error and its order, from the changes between two or three grids."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .moments import Moments
+
+# Orders that three grids show, and those to count on. What they show wavers by 0.2 at jumps.
+_SMOOTH = (0.0, 0.5, 0.8, 1.0, 2.0, 3.0, 5.0), (0.35, 0.6, 0.88, 1.0, 2.0, 2.9, 4.2)
+_AT_JUMPS = (0.0, 0.5, 0.8, 1.0, 1.4, 2.0, 3.0), (0.35, 0.6, 0.88, 1.0, 1.12, 1.75, 2.0)
+# In fewer numbers than this, a change may be small by chance.
+_MANY = 16
+# Below this order, the results are not seen to converge.
+_LEAST_ORDER = 0.25
+
+
+class Order(NamedTuple):
+    value: float
+    # Of the finest grid.
+    error: float
+    # As three grids show it, or None from two.
+    shown: float | None = None
+    has_jumps: bool = True
+    is_erratic: bool = False
+
+    @property
+    def stalls(self) -> bool:
+        return self.shown is not None and self.shown < _LEAST_ORDER and not self.is_erratic
+
+    def at_least(self, value: float, factor: float) -> "Order":
+        if value <= self.value:
+            return self
+        return self._replace(
+            value=value, error=self.error * (factor**self.value - 1) / (factor**value - 1)
+        )
+
+
+class Change(NamedTuple):
+    """From one grid to another, which is so many times finer."""
+
+    moments: Moments
+    factor: float
+
+
+def observed_order(
+    last: Change, earlier: Change | None, has_jumps: bool, highest: float, noise: float
+) -> Order:
+    """The scheme's order is at most `highest`, and a change up to `noise` is round-off."""
+    size, factor, erratic = last.moments.size(), last.factor, last.moments.mean.size < _MANY
+    before = 0.0 if earlier is None else earlier.moments.size()
+    if max(size, before) <= noise:
+        return Order(1.0, size, earlier and 1.0, has_jumps)
+    if earlier is None or not math.isfinite(size + before):
+        return Order(1.0, size / (factor - 1), is_erratic=erratic)
+    orders, wider = np.linspace(-2, 6, 400), earlier.factor
+    falls = factor**orders * (wider**orders - 1) / (factor**orders - 1)
+    shown = float(np.interp(before / size, falls, orders)) if size else orders[-1]
+    order = min(float(np.interp(shown, *(_AT_JUMPS if has_jumps else _SMOOTH))), highest)
+    if shown >= _LEAST_ORDER:
+        # A scheme of order q has the order q / (q + 1) at a jump that does not steepen itself.
+        order = max(order, min(highest, 2) / (min(highest, 2) + 1))
+    error = size / (factor**order - 1)
+    if erratic:
+        order = min(max(order, 0.9), 2.0)
+        error = max(size / (factor**order - 1), before / (wider**order - 1) / factor**order)
+    return Order(order, error, shown, has_jumps or order < 1.5, erratic)

@@ -1,0 +1,142 @@
+"""What `estimate_error` and `converge` give."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, final
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._inputs.named import Inputs
+from .._methods.base import AbstractMethod
+from .._methods.collocation import Collocation
+from .._methods.galerkin import Galerkin
+from .._results.estimate import ErrorEstimate
+from .._results.solution import Solution
+from .._support.text import aligned, printable
+from ..cases import Case
+from ..plot._text import verbatim
+from .assessment import Assessment
+from .grids import Cells, in_words
+from .runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Attempt(NamedTuple):
+    """One run of a study. `seconds` are its own, which under `converge` leave out compilation."""
+
+    cells: Cells
+    method: AbstractMethod
+    nodes: int
+    seconds: float
+    error: float
+    grid_error: float
+    input_errors: dict[str, float]
+
+
+def attempt_of(run: Run, found: Assessment) -> Attempt:
+    return Attempt(run.cells, run.method, run.nodes, run.seconds, *found[:3])
+
+
+@final
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Convergence:
+    """A solution and its error. Printing it gives a table of the runs.
+
+    An error is the mean, over the cells and the output times, of |mean - exact mean| plus
+    |std - exact std|, in the field's units. Its parts overlap, and so add up to a little more.
+
+    Attributes:
+        solution: The best run. It keeps the errors as its `estimate`, also in a file.
+        case: That run as a plain `solve`, which `jit`, `vmap` and `grad` can take.
+        error: The estimated error.
+        grid_error: The part that more cells would remove.
+        input_errors: By name, the part that more nodes along each uncertain input would remove.
+        converged: Whether the error is within the tolerance. From `estimate_error`, which has no
+            tolerance, whether the grids are seen to converge, so that the estimate holds.
+        message: Why the study ended, and what would make the error smaller.
+        history: For each run, its `cells`, `method`, `nodes`, `seconds` and the three errors.
+    """
+
+    solution: Solution
+    case: Case
+    error: float
+    grid_error: float
+    input_errors: dict[str, float]
+    converged: bool
+    message: str
+    history: tuple[Attempt, ...]
+    _tolerance: float | None = None
+
+    def __repr__(self) -> str:
+        inputs = self.solution._ensemble.inputs
+        rows = [["method", "cells", "nodes", "seconds", "error"]] + [
+            [
+                method_in_words(each.method, inputs),
+                in_words(each.cells),
+                f"{each.nodes:,}",
+                f"{each.seconds:.3g}" if each.seconds >= 1 else f"{each.seconds:.2f}",
+                f"{each.error:.1e}",
+            ]
+            for each in self.history
+        ]
+        return "\n".join([*aligned(rows), str(self.solution.estimate), printable(self.message)])
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each run's error, and its greatest parts, against the run's time."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            _, ax = plt.subplots(layout="constrained")
+        seconds = [each.seconds for each in self.history]
+
+        def draw(errors: Sequence[float], style: str, label: str, **more: object) -> None:
+            shown = [each if 0 < each < np.inf else np.nan for each in errors]
+            ax.plot(seconds, shown, style, label=label, **more)  # pyright: ignore
+
+        draw([each.error for each in self.history], "ko-", "in all", linewidth=2, zorder=3)
+        draw([each.grid_error for each in self.history], "s--", "from the grid")
+        for name in sorted(self.input_errors, key=lambda name: -self.input_errors[name])[:4]:
+            draw([each.input_errors[name] for each in self.history], "^:", f"from {name}")
+        if self._tolerance is not None:
+            ax.axhline(self._tolerance, color="grey", linewidth=1, label="tolerance")
+        for each in self.history:
+            words, place = f"{in_words(each.cells)} cells", (each.seconds, each.error)
+            ax.annotate(words, place, (0, 8), textcoords="offset points", ha="center", size="small")
+        if any(0 < each.error < np.inf for each in self.history):
+            ax.set_yscale("log")
+            ax.set_ylim(
+                bottom=max(ax.get_ylim()[0], self.error / 100 if self.error < np.inf else 0)
+            )
+        ax.set(xscale="log", xlabel="seconds for the run", xmargin=0.15, ymargin=0.1)
+        assert self.solution.estimate is not None
+        verbatim(ax.set_ylabel(f"error of {self.solution.estimate.subject}"), *ax.legend().texts)
+        return ax
+
+
+def solution_with(run: Run, found: Assessment, subject: str) -> Solution:
+    by_input = {name: jnp.asarray(np.float64(each)) for name, each in found.input_errors.items()}
+    whole, grid = (jnp.asarray(np.float64(each)) for each in found[:2])
+    return dataclasses.replace(
+        run.solution(), estimate=ErrorEstimate(subject, whole, grid, by_input)
+    )
+
+
+def method_in_words(method: AbstractMethod, inputs: Inputs) -> str:
+    """As in "Collocation gamma 3, interface 8x2", for 8 elements of 2 points."""
+    kind, grid = type(method).__name__, method.like_grid(inputs)
+    if not inputs.random:
+        return "no uncertain input"
+    if grid is None:
+        return kind
+    # The others are known by their degrees.
+    less = not isinstance(method, Collocation)
+    sizes = {
+        name: f"{grid.elements[k]}x" * (grid.elements[k] > 1) + str(grid.counts[k] - less)
+        for name, k in ((name, span.start) for name, span in inputs.spans.items())
+    }
+    if len(set(sizes.values())) == 1 or not isinstance(method, Collocation | Galerkin):
+        return f"{kind} {max(sizes.values())}"
+    return f"{kind} " + ", ".join(f"{name} {size}" for name, size in sizes.items())

@@ -1,0 +1,99 @@
+"""The quantity whose error is wanted, and how it is read from a run on any grid."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from .._chaos.ensembles import ModalEnsemble, SparseEnsemble
+from .._results.mapping import StateFunction, on_state
+from .._results.solution import Field, Solution
+from .._solver.stage1_request import Request
+from .._support.checks import check_known
+from .._time.recording import peak_name
+from .comparison import onto
+from .grids import Cells
+from .moments import Terms
+from .node_sets import NodeSet
+from .regrid import regridded
+
+# By this share a function's value may differ between two grids that hold one smooth state.
+_SAME = 0.1
+
+
+class Target(NamedTuple):
+    field: Field
+    at_gauges: bool
+    # The grid that a function is written for, if its meaning changes with the cells.
+    written_for: Cells | None = None
+
+    @property
+    def name(self) -> str:
+        name = self.field if isinstance(self.field, str) else "the function of the state"
+        return f"{name} at the gauges" if self.at_gauges else name
+
+    def stored(self, solution: Solution, cells: Cells) -> Float[np.ndarray, "dof *place"]:
+        part = solution.gauges if self.at_gauges else solution
+        if isinstance(self.field, str):
+            return np.moveaxis(np.asarray(part._fields[self.field]), part.times.ndim, 0)
+        if (own := self.written_for) not in (None, cells):
+            fields = {k: _refined(np.asarray(v), cells, own) for k, v in part._fields.items()}
+            part = replace(part, _fields=fields, _noise={})
+        return np.moveaxis(np.asarray(part._quantity(self.field).stored), part.times.ndim, 0)
+
+    def terms(self, solution: Solution, cells: Cells) -> Terms:
+        stored, ensemble = self.stored(solution, cells), solution._ensemble
+        if isinstance(ensemble, ModalEnsemble):
+            return Terms.in_elements(stored, ensemble.blocks)
+        projection = (
+            np.asarray(ensemble.projection) if isinstance(ensemble, SparseEnsemble) else None
+        )
+        return NodeSet(np.zeros((0, 0)), np.asarray(ensemble.nodes.weights), projection).terms(
+            stored
+        )
+
+
+def _refined(values: np.ndarray, cells: Cells, finer: Cells) -> np.ndarray:
+    on_vertices, axes = values.shape[-1] > cells[-1], tuple(range(-len(cells), 0))
+    refined = regridded(values, [count + on_vertices for count in finer], on_vertices)
+    low, high = values.min(axes, keepdims=True), values.max(axes, keepdims=True)
+    return np.clip(refined, low, high).astype(values.dtype)
+
+
+def read_target(field: Field, request: Request) -> Target:
+    """A function is tried on a made-up state, so that a mistake shows before any run."""
+    signature, (gauges, peaks) = request.signature, request.recording
+    names = (*signature.fields, *map(peak_name, peaks))
+    if isinstance(field, str):
+        check_known(field, names, "field")
+        return Target(field, gauges is not None)
+    if not callable(field):
+        raise TypeError(f"field must be a name or a function of the state, but is {field!r}.")
+    if gauges is not None:
+        _on_smooth_state(field, dict.fromkeys(names, False), (len(gauges.points),))
+        return Target(field, True)
+    on_vertices = signature.fields[: signature.conserved * signature.kind.on_vertices]
+    layout = {name: name.removeprefix("peak_") in on_vertices for name in names}
+    cells, finer = request.cells, tuple(2 * count for count in request.cells)
+    coarse = _on_smooth_state(field, layout, cells)
+    try:
+        fine = onto(_on_smooth_state(field, layout, finer), finer, coarse.shape)
+    except (TypeError, ValueError, IndexError):
+        return Target(field, False, cells)
+    # Where either is NaN, the made-up state tells nothing.
+    differs = abs(fine - coarse).mean() > _SAME * (abs(fine) + abs(coarse)).mean() / 2
+    return Target(field, False, cells if differs else None)
+
+
+def _on_smooth_state(function: StateFunction, layout: dict[str, bool], cells: Cells) -> np.ndarray:
+    def made_up(k: int, on_vertices: bool) -> np.ndarray:
+        lines = ((np.arange(n + on_vertices) + (not on_vertices) / 2) / n for n in cells)
+        along = sum(np.ix_(*lines)) / len(cells)
+        return (1 + k / 4) * (0.02 + 3 * along + np.sin(8 * along) ** 2)
+
+    state = {name: made_up(k, layout[name]) for k, name in enumerate(layout)}
+    batch = jax.tree.map(lambda each: jnp.asarray(each[None]), state)
+    return np.asarray(on_state(function, batch, axes=1))[0]

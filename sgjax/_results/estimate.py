@@ -1,0 +1,29 @@
+"""How wrong a solution is, as `estimate_error` or `converge` found it."""
+
+from typing import final
+
+import equinox as eqx
+from jaxtyping import Array, Float
+
+from .._support.text import printable
+
+
+@final
+class ErrorEstimate(eqx.Module):
+    """Printing it gives a sentence. The attributes are those of `Convergence`.
+
+    Attributes:
+        subject: What it is the error of, in words.
+    """
+
+    subject: str = eqx.field(static=True)
+    error: Float[Array, ""]
+    grid_error: Float[Array, ""]
+    input_errors: dict[str, Float[Array, ""]]
+
+    def __str__(self) -> str:
+        worst_first = sorted(self.input_errors.items(), key=lambda pair: -float(pair[1]))
+        parts = [f"{self.grid_error:.1e} from the grid"]
+        parts += (f"{error:.1e} from {name!r}" for name, error in worst_first)
+        whole = f"The error in the mean and std of {self.subject} is about {self.error:.1e}"
+        return printable(f"{whole}: {', '.join(parts)}.")
