@@ -35,9 +35,10 @@ experiments: $(VENV)/.installed
 
 # PyClaw builds from source, and needs gfortran. For the Monai valley: make benchmark MONAI=its/folder
 benchmark: $(VENV)/.installed-benchmark
-	for script in $(filter-out %anuga.py,$(wildcard experiments/benchmarks/[a-z]*.py)); do \
+	for script in $(filter-out %anuga.py %monai_errors.py,$(wildcard experiments/benchmarks/[a-z]*.py)); do \
 	$(BIN)/python $$script || exit 1; done
-	$(if $(MONAI),$(BIN)/python experiments/benchmarks/against_anuga.py "$(MONAI)",@echo "Without MONAI=folder, the Monai valley is left out.")
+	$(if $(MONAI),$(BIN)/python experiments/benchmarks/against_anuga.py "$(MONAI)" && \
+	$(BIN)/python experiments/benchmarks/monai_errors.py "$(MONAI)",@echo "Without MONAI=folder, the Monai valley is left out.")
 
 $(BIN)/python $(LOWEST)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

@@ -34,6 +34,7 @@ EXPERIMENTS = {
     "shock_sensitivities": r"(?s)exact +-0\.01.*dense nodes, 30 +-0\.01",
     "recover_inputs": r"Gamma is off by [01]\.\d+%, the centre by 0\.\d+ cells",
     "robust_barrier": r"(?s)robust: .*in 2 steps.*robust-barrier\.png",
+    "error_estimates": r"(?s)1 of 1 estimates.*1 of 1 studies.*error-estimates\.png",
     "triangular_sill": r"(?s)manning +0\.0.*G20 held out 0\.0.*sill\.png",
 }
 SILL = ROOT.parent / "shared" / "data" / "triangular-sill"

@@ -1,40 +1,25 @@
 """The Monai valley beside ANUGA, with about as many unknowns: one core, float64, warm medians.
 
-The argument is a folder with the files of benchmark 2 of the Third International Workshop on
-Long-Wave Runup Models, measured by CRIEPI: Benchmark_2_Bathymetry.asc, Benchmark_2_input.txt and
-output_ch5-7-9.txt. ANUGA is timed in its time loop alone, with its output file off.
+The argument is the folder of its data. ANUGA is timed in its time loop alone, with its output
+file off.
 """
 
 import statistics
-import sys
 import time
 from functools import partial
-from pathlib import Path
 
 import anuga
 import jax
 import numpy as np
+from _monai import BED, END, MANNING, MEASURED, POINTS, TIMES, WAVE, X, Y, valley
 from _timing import use_one_core
 from scipy.interpolate import RegularGridInterpolator
 
 import sgjax as sg
 
-if len(sys.argv) != 2:
-    sys.exit(__doc__)
 jax.config.update("jax_enable_x64", True)
 use_one_core()
-FOLDER, END, MANNING, CELLS = Path(sys.argv[1]), 22.5, 0.01, (98, 61)
-POINTS, TIMES = [(4.521, 1.196), (4.521, 1.696), (4.521, 2.196)], np.linspace(0, END, 451)
-BED = np.loadtxt(FOLDER / "Benchmark_2_Bathymetry.asc", skiprows=6)[::-1].T
-X, Y = (0.014 * np.arange(count) for count in BED.shape)
-WAVE = np.loadtxt(FOLDER / "Benchmark_2_input.txt", skiprows=1).T
-MEASURED = np.loadtxt(FOLDER / "output_ch5-7-9.txt", skiprows=1)[: len(TIMES), 1:] / 100
-
-
-def valley() -> sg.Problem:
-    sides = (sg.Inflow({"surface": sg.Series(*WAVE)}), sg.Wall()), (sg.Wall(), sg.Wall())
-    water = sg.ShallowWater(bed=(X, Y, BED), manning=MANNING)
-    return sg.Problem(water, ((0, X[-1]), (0, Y[-1])), {"surface": 0.0}, sides)
+CELLS = 98, 61
 
 
 def run_sgjax(times: np.ndarray | None = TIMES, **options: object) -> tuple[float, np.ndarray]:

@@ -2,9 +2,10 @@
 
 With U the run, V the same method on the coarser grid and R the finer rule there, the error is
 
-    | (V - R) + (U - V) / (r^p - 1) |
+    | (V - R) + (V - U) / (r^p - 1) |
 
-for grids in the ratio r and a scheme of order p. At jumps r^p is about 2, which leaves |U - R|.
+for grids in the ratio r and a scheme of order p. At jumps V - U also holds what the finer grid
+shows of too few nodes. That has the other sign, so there the greater of the two counts.
 """
 
 import math
@@ -24,11 +25,13 @@ from .lines import Lines, find_anchors
 from .moments import Moments, Terms
 from .node_sets import Size
 from .orders import Change, Order, observed_order
-from .reference import Reference, reference
+from .reference import Reference, Sizes, reference
 from .runs import Run, Runs
 
 # A reference may be off by this share of the run's error, which adds little to the estimate.
 _DOUBT = 0.4
+# At fewer places than this, a difference may be small by chance.
+_MANY_PLACES = 12
 
 
 class Assessment(NamedTuple):
@@ -62,7 +65,7 @@ class Assessor:
             self._anchors = find_anchors(self.runs, min(self.runs.grids))
         if cells not in self._lines:
             self._lines[cells] = Lines(self.runs, cells, self._anchors)
-        self._lines[cells].has_jumps = order.has_jumps
+        self._lines[cells].order = order
         return self._lines[cells]
 
     def assess(self, run: Run, half: Cells, quarter: Cells | None) -> Assessment:
@@ -70,11 +73,11 @@ class Assessor:
         change, earlier = _change(run.terms, run.cells, coarse, half), None
         if quarter is not None:
             earlier = _change(coarse, half, self.runs.again(run, quarter), quarter)
-        moments, highest = coarse.moments(), self.runs.request.scheme.highest_order
+        moments, request = coarse.moments(), self.runs.request
         noise = 8 * float(precision().eps) * math.sqrt(run.steps + 1) * moments.size()
-        order = observed_order(
-            change, earlier, has_jumps(run.terms, coarse, factor), highest, noise
-        )
+        times = (request.recording.gauges or request).times.size
+        traits = has_jumps(run.terms, coarse, factor), moments.mean.size < _MANY_PLACES * times
+        order = observed_order(change, earlier, request.scheme.highest_order, noise, *traits)
         if not math.isfinite(order.error):
             return Assessment.unknown(self.runs.rules.spans)
         if not self.runs.rules.germs:
@@ -82,36 +85,19 @@ class Assessor:
 
         lines = self.lines_on(half, order)
         best, parts = self._reference(run, lines, max(order.error, noise), factor)
-        off, size = moments.minus(best.moments), change.moments.size()
-        if order.value > 2 and off.size():
-            # The coarser grid's own error, far above the run's, does not vary smoothly with inputs.
-            kinks = 0.08 * min(order.value - 2, 1) * order.error * factor**order.value
-            off = Moments(*(each * remainder(off.size(), kinks) / off.size() for each in off))
-        hidden = finer_than(run.terms.moments(), best.moments, factor)
-        from_inputs = combined([off.size(), hidden])
-        if size:
-            # A finer grid shows more of too few nodes, which passes for a low order.
-            order = order.at_least(
-                float(np.interp(from_inputs / size, (0.25, 0.6), (0, 1))), factor
-            )
-        share = order.error / size if size else 0.0
-        seen = Moments(*(a + share * b for a, b in zip(off, change.moments, strict=True))).size()
-        # The two parts may cancel, but are not known well enough to count on much of that.
-        error = max(combined([seen, hidden]), 0.9 * order.error, 0.8 * from_inputs)
+        off = _without_kinks(moments.minus(best.moments), order, factor)
         blur = max(order.error * factor**order.value, smearing(coarse, run.terms) * order.has_jumps)
-        sizes = self.runs.rules.sizes_of(run.method)
-        moved = combined(
-            parts[name] for name in parts if lines.is_rough(name) and sizes[name].nodes > 1
-        )
+        sizes, total = self.runs.rules.sizes_of(run.method), combined(parts.values())
+        moved = combined(v for k, v in parts.items() if lines.is_rough(k) and sizes[k].nodes > 1)
+        # On the run's own grid jumps are sharper, and so show more of too few nodes.
         growth = on_finer_grid(off.size(), blur, order, factor) - off.size()
-        grown = off.size() + growth * (
-            moved / total if (total := combined(parts.values())) else 0.0
-        )
-        error = max(error, 0.85 * combined([0.7 * order.error, grown]))
-        from_inputs = min(max(grown, from_inputs), error)
-        from_grid = min(max(remainder(error, from_inputs), 0.7 * order.error), order.error, error)
-        scale = from_inputs / total if total else 0.0
-        by_input = {name: scale * part for name, part in parts.items()}
+        grown = off.size() + (growth * moved / total if total else 0.0)
+        if isinstance(run.method, Collocation | Galerkin):
+            grown = max(grown, _by_similarity(lines, sizes, best, factor))
+        hidden = finer_than(run.terms.moments(), best.moments, factor)
+        hidden = min(hidden, factor * max(moved, off.size()))
+        error, from_grid, from_inputs, order = _in_all(off, hidden, grown, change, order)
+        by_input = {name: from_inputs * part / (total or 1) for name, part in parts.items()}
         return Assessment(error, from_grid, by_input, order, lines, best, off.size(), blur)
 
     def _reference(
@@ -149,3 +135,51 @@ class Assessor:
 def _change(fine: Terms, cells: Cells, coarse: Terms, coarser: Cells) -> Change:
     moments = like(fine, cells, coarse).moments().minus(coarse.moments())
     return Change(moments, ratio(cells, coarser))
+
+
+def _by_similarity(lines: Lines, sizes: Sizes, best: Reference, factor: float) -> float:
+    """The error of these nodes on a finer grid, at moving jumps.
+
+    Half the nodes on half the cells make the same staircase, with steps twice as wide.
+    """
+    rules, fewer = lines.rules, {}
+    for name, (points, elements) in sizes.items():
+        if lines.is_rough(name) and points * elements >= 4:
+            parts, nodes = round(elements / factor), round(points * elements / factor)
+            fewer[name] = rules.fitted(
+                name, Size(points, parts) if elements >= 4 else Size(max(nodes, 2))
+            )
+    if not fewer:
+        return 0.0
+    (terms,) = lines.runs.probe(lines.cells, [rules.tensor(sizes | fewer)])
+    share = min(size.nodes / sizes[name].nodes for name, size in fewer.items())
+    return share * terms.moments().distance(best.moments)
+
+
+def _without_kinks(off: Moments, order: Order, factor: float) -> Moments:
+    """At a high order the coarser grid's error is far above the run's, and has limiters' kinks."""
+    kinks = 0.08 * min(order.value - 2, 1) * order.error * factor**order.value
+    share = remainder(off.size(), kinks) / off.size() if kinks > 0 and off.size() else 1.0
+    return Moments(share * off.mean, share * off.std)
+
+
+def _in_all(
+    off: Moments, hidden: float, grown: float, change: Change, order: Order
+) -> tuple[float, float, float, Order]:
+    """The error, its parts from the grid and from the inputs, and the order that these imply."""
+    from_inputs, size = combined([off.size(), hidden]), change.moments.size()
+    if size:
+        # What the finer grid shows of too few nodes passes for a low order.
+        least = float(np.interp(from_inputs / size, (0.25, 0.6), (0, 1)))
+        order = order.at_least(least, change.factor)
+    share = order.error / size if size else 0.0
+    seen = max(
+        Moments(off.mean + sign * change.moments.mean, off.std + sign * change.moments.std).size()
+        for sign in ((-share, share) if order.has_jumps else (-share,))
+    )
+    # The parts may cancel, but are not known well enough to count on much of that.
+    apart = 0.9 * order.error, 0.8 * from_inputs, 0.9 * combined([0.7 * order.error, grown])
+    error = max(combined([seen, hidden]), *apart)
+    from_inputs = min(max(grown, from_inputs), error)
+    from_grid = min(max(remainder(error, from_inputs), 0.7 * order.error), order.error, error)
+    return error, from_grid, from_inputs, order

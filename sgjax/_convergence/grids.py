@@ -14,11 +14,12 @@ from .._problem.model import Model, build, explain_tracing_errors
 from .._schemes.base import GHOST_CELLS
 from .._support.checks import read_cells
 from .._support.compiling import jit_by_model
+from .._support.text import rounded
 
 Cells: TypeAlias = tuple[int, ...]
 
 # Where a study starts, in all, by the number of axes.
-_FIRST_CELLS = {1: 100, 2: 32**2}
+_FIRST_CELLS = {1: 120, 2: 32**2}
 _MOST_OBLONG = 16.0
 
 
@@ -36,8 +37,8 @@ class Grids(NamedTuple):
         longest = max(self.first)
         wanted = factor * max(cells)
         step = 2 if wanted < 100 else 10 ** int(math.log10(wanted / 5))
-        rounded = math.ceil(wanted / (step := math.lcm(step, max(self.units)))) * step
-        return self.scaled(self.first, rounded / longest)
+        count = math.ceil(wanted / (step := math.lcm(step, max(self.units)))) * step
+        return self.scaled(self.first, count / longest)
 
     def halved(self, cells: Cells) -> Cells | None:
         half = self.scaled(cells, 0.5)
@@ -59,7 +60,7 @@ def nearest_to_half(
 
 
 def in_words(cells: Cells) -> str:
-    return " by ".join(f"{count:,}" for count in cells)
+    return " by ".join(map(rounded, cells))
 
 
 def read_grids(model: Model, inputs: Inputs, cells: Any) -> Grids:
@@ -71,9 +72,14 @@ def read_grids(model: Model, inputs: Inputs, cells: Any) -> Grids:
         return Grids(read_cells(cells, len(lengths), least=GHOST_CELLS), units)
     lengths = np.fmax(lengths / lengths.max(), 1 / _MOST_OBLONG)
     counts = lengths * (_FIRST_CELLS[len(lengths)] / lengths.prod()) ** (1 / len(lengths))
-    # Each can be halved twice.
+    # Each can be halved twice, and keeps a face in the middle.
     pairs = zip(counts, units, strict=True)
-    return Grids(tuple(4 * u * max(round(n / 4 / u), -(-3 // u)) for n, u in pairs), units)
+    return Grids(
+        tuple(
+            (step := 4 * math.lcm(u, 2)) * max(round(n / step), 1 + (step < 12)) for n, u in pairs
+        ),
+        units,
+    )
 
 
 @jit_by_model

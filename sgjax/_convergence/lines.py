@@ -9,6 +9,7 @@ import numpy as np
 from .grids import Cells
 from .moments import Field, Moments
 from .node_sets import NodeSet, Size
+from .orders import Order
 from .runs import Runs
 
 # A line has at least these rules. The last reaches 95% of a range, or 2.9 standard deviations.
@@ -31,14 +32,18 @@ class Lines:
 
     def __init__(self, runs: Runs, cells: Cells, anchors: np.ndarray) -> None:
         self.runs, self.rules, self.cells, self.anchors = runs, runs.rules, cells, anchors
-        self.names, self.has_jumps = list(self.rules.spans), True
+        self.names, self.order = list(self.rules.spans), Order(1.0, math.inf)
         # The sums, over an input's germs, of the lines' means and variances.
         self._found: dict[str, dict[Size, tuple[Field, Field]]] = {k: {} for k in self.names}
         self._curves: dict[str, dict[Size, float]] = {}
 
     def measure(self, sizes: Mapping[str, Size], accuracy: float) -> None:
         """At these sizes, and on until each line's own error is within `accuracy`."""
-        self._run((name, each) for name in self.names for each in (*_LEAST, sizes[name]))
+        self._run(
+            (name, each)
+            for name, size in sizes.items()
+            for each in (*_LEAST[: 3 if size.nodes > 3 else 4], size)
+        )
         self._run(
             (name, self._beyond(name))
             for name in self.names
@@ -62,7 +67,13 @@ class Lines:
     def is_rough(self, name: str) -> bool:
         """Whether the input moves a jump."""
         curve = self._curve(name)
-        return self.has_jumps and curve.get(Size(3), 0) * _FAST_DECAY > curve.get(Size(2), 0)
+        late = curve.get(Size(3), 0) * self.order.has_jumps
+        if self.order.is_erratic:
+            # A few places do not show whether there are jumps, and any rule may be right by chance.
+            late = max(
+                (e * size.nodes / 3 for size, e in curve.items() if size.nodes > 2), default=0
+            )
+        return late * _FAST_DECAY > curve.get(Size(2), 0)
 
     def is_centred(self, name: str) -> bool:
         span = self.rules.spans[name]
@@ -82,6 +93,10 @@ class Lines:
         curve = self._curve(name)
         if size in curve or not curve or self.rules.is_exact(name, size):
             return curve.get(size, 0.0)
+        if self.order.is_erratic and self.is_rough(name):
+            # No one measurement tells much, but a jump's error falls as the nodes grow.
+            recent = [(each.nodes, e) for each, e in curve.items() if each.nodes > 1][-3:]
+            return max(e * (n / size.nodes) ** (1.5 if n < size.nodes else 1) for n, e in recent)
         nodes, errors = np.log([(each.nodes, max(e, 1e-300)) for each, e in curve.items()]).T
         # A rule may be right by luck, but then its neighbours are not.
         errors, beyond = np.maximum.accumulate(errors[::-1])[::-1], math.log(size.nodes) - nodes[-1]

@@ -9,9 +9,7 @@ from .moments import Moments
 
 # Orders that three grids show, and those to count on. What they show wavers by 0.2 at jumps.
 _SMOOTH = (0.0, 0.5, 0.8, 1.0, 2.0, 3.0, 5.0), (0.35, 0.6, 0.88, 1.0, 2.0, 2.9, 4.2)
-_AT_JUMPS = (0.0, 0.5, 0.8, 1.0, 1.4, 2.0, 3.0), (0.35, 0.6, 0.88, 1.0, 1.12, 1.75, 2.0)
-# In fewer numbers than this, a change may be small by chance.
-_MANY = 16
+_AT_JUMPS = (0.0, 0.5, 0.8, 1.0, 1.4, 2.0, 3.0), (0.35, 0.6, 0.88, 1.0, 1.08, 1.5, 1.9)
 # Below this order, the results are not seen to converge.
 _LEAST_ORDER = 0.25
 
@@ -20,9 +18,10 @@ class Order(NamedTuple):
     value: float
     # Of the finest grid.
     error: float
-    # As three grids show it, or None from two.
+    # As three grids show it, or None if they cannot.
     shown: float | None = None
     has_jumps: bool = True
+    # Whether the values are at so few places that a change may be small by chance.
     is_erratic: bool = False
 
     @property
@@ -30,11 +29,11 @@ class Order(NamedTuple):
         return self.shown is not None and self.shown < _LEAST_ORDER and not self.is_erratic
 
     def at_least(self, value: float, factor: float) -> "Order":
+        """For a change whose low order has another cause than the grid."""
         if value <= self.value:
             return self
-        return self._replace(
-            value=value, error=self.error * (factor**self.value - 1) / (factor**value - 1)
-        )
+        error = self.error * (factor**self.value - 1) / (factor**value - 1)
+        return self._replace(value=value, error=error, shown=self.shown if value < 1 else None)
 
 
 class Change(NamedTuple):
@@ -45,10 +44,15 @@ class Change(NamedTuple):
 
 
 def observed_order(
-    last: Change, earlier: Change | None, has_jumps: bool, highest: float, noise: float
+    last: Change,
+    earlier: Change | None,
+    highest: float,
+    noise: float,
+    has_jumps: bool,
+    erratic: bool,
 ) -> Order:
     """The scheme's order is at most `highest`, and a change up to `noise` is round-off."""
-    size, factor, erratic = last.moments.size(), last.factor, last.moments.mean.size < _MANY
+    size, factor = last.moments.size(), last.factor
     before = 0.0 if earlier is None else earlier.moments.size()
     if max(size, before) <= noise:
         return Order(1.0, size, earlier and 1.0, has_jumps)

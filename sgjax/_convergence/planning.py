@@ -86,9 +86,12 @@ class Planner:
         grid_error, order = found.grid_error, found.order.value
         error = max(error, grid_error * finest**-order / GRID_SHARE)
 
+        # Only a run that is better than was asked gives up cells.
+        coarsest = 1.0 if error < found.error else 1 / 4
+
         def factor_beside(input_error: float) -> float:
             left = remainder(error, input_error)
-            return max((grid_error / left) ** (1 / order), 1 / 8) if left else math.inf
+            return max((grid_error / left) ** (1 / order), coarsest) if left else math.inf
 
         def cost(choice: _Choice) -> tuple[float, float]:
             return choice.nodes * factor_beside(choice.error) ** (len(run.cells) + 1), choice.error
@@ -115,13 +118,14 @@ class Planner:
         """About how much finer a grid this error takes."""
         return min(found.grid_error / (GRID_SHARE * error), 1e12) ** (1 / found.order.value)
 
-    def extrapolated(self, run: Run, found: Assessment, nearer: Plan, error: float) -> Plan:
-        """Roughly the run for an error far beyond a plan's. Its nodes grow as they did to that."""
-        cells = self.grids.at_least(run.cells, min(self.factor_for(found, error), 1e12))
-        step, growth = ratio(nearer.cells, run.cells), nearer.nodes / run.nodes
-        power = min(max(math.log(growth) / math.log(max(step, 1.3)), 0), 1 / SOBOL_ORDER)
-        nodes = round(nearer.nodes * ratio(cells, nearer.cells) ** power)
-        return Plan(cells, nearer.method, max(nodes, 1), error)
+    def guessed(self, run: Run, found: Assessment, error: float) -> Plan:
+        """Roughly the run for an error far beyond this one's, without any probe."""
+        cells = self.grids.at_least(run.cells, min(max(self.factor_for(found, error), 1), 1e12))
+        shares = [max(each / (0.5 * error), 1) for each in found.input_errors.values()]
+        # At a jump the error falls as the nodes grow, and elsewhere it soon hardly matters.
+        tensor = math.prod(shares) ** (1 if found.order.has_jumps else 0.2)
+        nodes = run.nodes * min(tensor, max(shares, default=1) ** (1 / SOBOL_ORDER), 1e15)
+        return Plan(cells, run.method, round(nodes), error)
 
     def _choices(
         self, run: Run, found: Assessment, error: float, guess: float
@@ -137,7 +141,8 @@ class Planner:
         grid_error = found.grid_error * coarser**order
         blur = max(
             grid_error,
-            found.blur / ratio(lines.cells, found.lines.cells) ** (1 if lines.has_jumps else order),
+            found.blur
+            / ratio(lines.cells, found.lines.cells) ** (1 if lines.order.has_jumps else order),
         )
         sizes = {k: self.rules.fitted(k, s) for k, s in self.rules.sizes_of(run.method).items()}
         lines.measure(sizes, max(0.3 * error, 0.03 * grid_error) / self._tensor_factor)
@@ -149,8 +154,16 @@ class Planner:
             scale = blur if lines.is_rough(name) else grid_error
             return self._tensor_factor * on_finer_grid(own, scale, found.order, coarser * guess)
 
+        # On its own grid the run's error is known, and a retry must not expect less of its nodes.
+        shortfall = 1.0
+        if guess < NEAREST_GRID and isinstance(run.method, Collocation | Galerkin):
+            expected = combined(foreseen(*each) for each in sizes.items())
+            shortfall = max(combined(found.input_errors.values()) / expected, 1) if expected else 1
+
         ladders = {name: self._ladder(lines, name) for name in lines.names}
-        for sizes, own in refinements(self.rules, ladders, foreseen):
+        for sizes, own in refinements(
+            self.rules, ladders, lambda *each: shortfall * foreseen(*each)
+        ):
             yield _Choice(sizes, self.rules.count(sizes), own)
             if own < 0.1 * error:
                 break
@@ -173,7 +186,12 @@ class Planner:
     def _sparse_choices(self, found: Assessment, error: float, rival: int) -> Iterator[_Choice]:
         """No line shows a sparse grid's products, so it is tried on the coarser grid."""
         lines, best = found.lines, found.reference
-        if lines is None or best is None or lines.has_jumps or isinstance(self.start, Galerkin):
+        if (
+            lines is None
+            or best is None
+            or lines.order.has_jumps
+            or isinstance(self.start, Galerkin)
+        ):
             return
         for level in (1, 2, 3) if len(self.rules.germs) > 3 else ():
             method = SparseCollocation(level)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .._methods.base import AbstractMethod
 from .._support.accuracy import in_float32
+from .._support.text import rounded
 from .._time.progress import duration
 from .._time.status import SolveError
 from .assessment import Assessment, Assessor
@@ -18,7 +19,7 @@ from .watch import OutOfTime, Watch
 # A plan aims at this share of the tolerance, since a miss costs a whole run.
 _AIM = 0.85
 # An error below this share is of a run so wasteful that a cheaper one is worth finding.
-_WASTEFUL = 0.42
+_WASTEFUL = 0.5
 # The last grid is at best so much finer than the one before, and at most the second. No other
 # is more than the third.
 _LAST_STEP, _LONGEST_LAST_STEP, _LONGEST_STEP = 2.0, 2.8, 3.0
@@ -50,9 +51,9 @@ class Refinement:
         self.history: list[Attempt] = []
         self.best: Step | None = None
         self._last: Step | None = None
-        # The run that the tolerance would take, and its seconds.
-        self._needed: tuple[Plan, float] | None = None
-        self._idle, self._steps_back = 0, 0
+        # The run that the tolerance would take.
+        self._needed: Plan | None = None
+        self._idle, self._steps_back, self._has_stalled = 0, 0, False
 
     @property
     def converged(self) -> bool:
@@ -84,7 +85,8 @@ class Refinement:
     def _attempt(self, plan: Plan) -> Step:
         runs, watch, last = self.runs, self.watch, self._last
         seconds = last and watch.seconds_for(last.run, plan.cells, plan.nodes)
-        later = self._needed[1] if self._needed and plan.error > self.tolerance else None
+        needed = self._needed if plan.error > self.tolerance else None
+        later = last and needed and watch.seconds_for(last.run, needed.cells, needed.nodes)
         watch.announce(self._in_words(plan), seconds, later)
         started = time.perf_counter()
         runs.compile(plan.cells, plan.method)
@@ -124,7 +126,7 @@ class Refinement:
         self._last = step
 
     def _passes(self, found: Assessment) -> bool:
-        return found.error <= self.tolerance and not found.order.stalls
+        return found.error * (10 if found.order.stalls else 1) <= self.tolerance
 
     def _next(self, step: Step) -> Plan | str:
         run, found = step
@@ -141,7 +143,7 @@ class Refinement:
             return plan if cheaper and self.grids.halved(plan.cells) else ""
         small = math.prod(run.cells) * run.steps < _SMALL
         if self._idle >= _PATIENCE + small or len(self.history) >= _MOST_RUNS:
-            self._needed = None
+            self._has_stalled = True
             digits = ", or below the round-off of float32" * in_float32()
             return (
                 "The error has stopped falling, so no run is foreseen to reach it. The flow may "
@@ -160,8 +162,7 @@ class Refinement:
         # An order that is this low, or unknown, is no ground for a long step.
         finest = min(finest, 2.0) if found.order.stalls else finest
         plan = self.planner.plan(run, found, aim, finest)
-        needed = plan if finest == math.inf else self.planner.extrapolated(run, found, plan, aim)
-        self._needed = needed, self.watch.seconds_for(run, needed.cells, needed.nodes)
+        self._needed = plan if finest == math.inf else self.planner.guessed(run, found, aim)
         if plan.cells == run.cells and plan.nodes <= run.nodes:
             plan = self.planner.plan(run, found, min(plan.error, found.error) / 1.25)
         return self._affordable(step, plan)
@@ -186,12 +187,15 @@ class Refinement:
             plan = self.planner.plan(run, found, error)._replace(error=error)
 
     def _outlook(self) -> str:
-        if self._needed is None:
+        assert self.best is not None
+        run, found = self.best
+        if self._has_stalled or not math.isfinite(found.error):
             return ""
-        plan, seconds = self._needed
+        plan = self._needed or self.planner.guessed(run, found, _AIM * self.tolerance)
+        seconds = self.watch.seconds_for(run, plan.cells, plan.nodes)
         size = self.runs.results_bytes(plan.cells, plan.nodes)
         return (
-            f" It would take about {in_words(plan.cells)} cells and {plan.nodes:,} nodes: "
+            f" It would take about {in_words(plan.cells)} cells and {rounded(plan.nodes)} nodes: "
             f"{duration(seconds)} and {size:.1e} bytes."
         )
 

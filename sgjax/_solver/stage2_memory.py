@@ -4,6 +4,7 @@ import math
 
 from .._support.checks import above, as_count, as_number, enforce
 from .._support.numerics import precision
+from .._support.text import rounded
 from .stage1_request import Request
 
 
@@ -35,7 +36,7 @@ def plan_batches(
     else:
         at_once = min(as_count(batch_size, "batch_size", least=1), blocks)
     if (needed := bytes_needed(request, at_once, keeps_state)) > float(max_bytes):
-        basis = f" for {_rounded(blocks * modes)} modes" if modes > 1 else ""
+        basis = f" for {rounded(blocks * modes)} modes" if modes > 1 else ""
         remedy = (
             f"{method.cheaper()}. Or give minor inputs as numbers, take"
             if inputs.random
@@ -44,16 +45,8 @@ def plan_batches(
         by_axis = " by ".join(map(str, shape))
         raise ValueError(
             f"{type(method).__name__} on {len(inputs.germs)} uncertain numbers has "
-            f"{_rounded(blocks * nodes)} nodes{basis}. With {by_axis} cells and {times.size} "
-            f"output times that needs about {_rounded(needed)} bytes, and max_bytes is "
+            f"{rounded(blocks * nodes)} nodes{basis}. With {by_axis} cells and {times.size} "
+            f"output times that needs about {rounded(needed)} bytes, and max_bytes is "
             f"{max_bytes:.3g}. {remedy} fewer cells, or raise max_bytes."
         )
     return at_once
-
-
-def _rounded(count: int) -> str:
-    """Also for counts that no float can hold."""
-    if count < 10**6:
-        return f"{count:,}"
-    exponent, fraction = divmod(math.log10(count), 1)
-    return f"{10**fraction:.1f}e+{exponent:.0f}"

@@ -1,5 +1,6 @@
 """Users' names in printed text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -32,3 +33,11 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 def _width(text: str) -> int:
     spacing = (each for each in text if not unicodedata.combining(each))
     return sum(1 + (unicodedata.east_asian_width(each) in ("W", "F")) for each in spacing)
+
+
+def rounded(count: int) -> str:
+    """Also for counts that no float can hold."""
+    if count < 10**6:
+        return f"{count:,}"
+    exponent, fraction = divmod(math.log10(count), 1)
+    return f"{10**fraction:.1f}e+{exponent:.0f}"

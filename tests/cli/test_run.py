@@ -202,3 +202,23 @@ def test_sensitivities(wave):
     assert "agree" in result.stdout
     assert (wave.parent / "results" / "wave-sensitivities.png").exists()
     assert "no inputs" in sgjax("sensitivities", "sod").stderr
+
+
+def test_a_tolerance_chooses_the_run_and_the_file_keeps_its_error(tmp_path):
+    arguments = "run", "hj-smooth", "--out", tmp_path, "--overwrite", "--tolerance"
+    result = sgjax(*arguments, 0.01, "--field", "u")
+    assert result.exit_code == 0, result.output
+    assert "Converged to the tolerance of 0.01" in result.stdout
+    assert 0 < (estimate := sg.load(tmp_path / "hj-smooth.nc").estimate).error < 0.01
+    assert str(estimate) in sgjax("plot", tmp_path / "hj-smooth.nc").stdout
+    missed = sgjax(*arguments, 1e-9, "--max-seconds", 0.001)
+    assert missed.exit_code == 3
+    assert "It would take about" in missed.stdout
+    assert "tolerance must be" in sgjax(*arguments, 0).stderr
+
+
+@pytest.mark.thorough
+def test_a_field_alone_gets_an_estimate(tmp_path):
+    result = sgjax("run", "sod-gamma", "--cells", 40, "--field", "pressure", "--out", tmp_path)
+    assert result.exit_code == 0, result.output
+    assert "The error in the mean and std of pressure is about" in result.stdout

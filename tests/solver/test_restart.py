@@ -124,3 +124,22 @@ def test_a_start_that_failed_or_is_none():
         )
     with pytest.raises(TypeError, match="from solve or load"):
         sg.solve(burgers, INPUTS, 0.3, cells=10, start="run.nc")
+
+
+def test_batches_give_their_own_nodes_results_and_must_stay_as_they_began():
+    def solve(**options):
+        inputs, method = {"gamma": sg.Uniform(1.1, 3.0)}, sg.Collocation(2)
+        return sg.cases.get("sod").solve(inputs=inputs, cells=20, method=method, **options)
+
+    alone = [
+        sg.cases.get("sod").solve(inputs={"gamma": 2.05 + k * 0.95 / 3**0.5}, cells=20)
+        for k in (-1, 1)
+    ]
+    expected = (alone[0].mean("density") + alone[1].mean("density")) / 2
+    np.testing.assert_allclose(
+        solve(batch_size=1, throw=False).mean("density"), expected, rtol=1e-10
+    )
+    with pytest.raises(ValueError, match="batch_size"):
+        solve(start=solve(batch_size=1, max_steps=2, throw=False))
+    with pytest.raises(ValueError, match="batch_size must be at least 1"):
+        solve(batch_size=0)

@@ -74,6 +74,10 @@ class Roe(AbstractSweeping):
         self.pseudospectral = as_flag(pseudospectral, "pseudospectral")
 
     @property
+    def highest_order(self) -> int:
+        return 1
+
+    @property
     def uses_gauss_points(self) -> bool:
         return True
 
