@@ -71,7 +71,16 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     "page",
-    ["inputs", "results", "forcing", "equations", "hamilton-jacobi", "interfaces", "shallow-water"],
+    [
+        "choosing",
+        "inputs",
+        "results",
+        "forcing",
+        "equations",
+        "hamilton-jacobi",
+        "interfaces",
+        "shallow-water",
+    ],
 )
 def test_a_manual_pages_example(page):
     assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok

@@ -1,6 +1,6 @@
 """`estimate_error` and `converge` on the Monai valley's gauges. The argument is its data's folder.
 
-There is no exact answer, so a coarse run's estimate is set beside its distance from the study's.
+There is no exact answer, so each estimate is set beside the distance from a far finer run.
 """
 
 import time
@@ -22,8 +22,10 @@ started = time.perf_counter()
 study = sg.converge(*ARGUMENTS, tolerance=6e-4, gauges=GAUGES)
 print(f"{study}\nThat took {time.perf_counter() - started:.0f} s.\n")
 
-coarse, fine = once.solution.gauges, study.solution.gauges
-apart = sum(
-    abs(getattr(coarse, k)("surface") - getattr(fine, k)("surface")).mean() for k in ("mean", "std")
-)
-print(f"The two are {apart:.1e} apart.")
+fine = study.case.solve(cells=(196, 122), method=sg.Collocation(2)).gauges
+for name, each in (("estimate_error", once), ("converge", study)):
+    own = each.solution.gauges
+    apart = abs(own.mean("surface") - fine.mean("surface")) + abs(
+        own.std("surface") - fine.std("surface")
+    )
+    print(f"{name} gave {each.error:.1e}. A run on 196 by 122 cells is {apart.mean():.1e} away.")

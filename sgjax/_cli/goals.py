@@ -36,7 +36,7 @@ def study_of(
 ) -> Convergence:
     fields = signature_of(case.model, read_inputs(case.model, case.inputs)).fields
     arguments = case.model, case.inputs, case.times, goal.field or main_fields(fields)[0]
-    options = {**case.options, "scheme": case.scheme, "max_steps": max_steps}
+    options = {**(case.options or {}), "scheme": case.scheme, "max_steps": max_steps}
     options |= {} if devices is None else {"devices": devices}
     if goal.tolerance is None:
         return estimate_error(*arguments, cells=case.cells, method=case.method, **options)

@@ -27,6 +27,8 @@ _LAST_STEP, _LONGEST_LAST_STEP, _LONGEST_STEP = 2.0, 2.8, 3.0
 # allowed while they are so small, in cells times steps, that the waves may not have formed yet.
 _PATIENCE, _PROGRESS, _SMALL = 2, 0.15, 2e6
 _MOST_RUNS = 20
+# A third grid shows only the order, so any in this range of ratios will do.
+_THIRD_GRID = 1.4, 4.5
 
 
 class Step(NamedTuple):
@@ -94,9 +96,9 @@ class Refinement:
         run = runs.whole(plan.cells, plan.method)
         if self.best is None:
             self.best = Step(run, Assessment.unknown(runs.rules.spans))
-        half = self._coarser(run.cells, NEAREST_GRID, 3.3)
+        half = self._coarser(run.cells, NEAREST_GRID, 1.1 * _LONGEST_STEP)
         assert half is not None
-        found = self.assessor.assess(run, half, self._coarser(half, 1.4, 4.5))
+        found = self.assessor.assess(run, half, self._coarser(half, *_THIRD_GRID))
         step = Step(run, found)
         self._keep(step)
         watch.may_stop = True
@@ -121,7 +123,8 @@ class Refinement:
             self._idle = 0 if falls and not found.order.stalls else self._idle + 1
         self.history.append(attempt_of(step.run, found))
         # A finer grid's estimate overrules a coarser one's, which may have missed whole waves.
-        if self._passes(found) or not self.converged:
+        overrules = step.run.cells != self.best.run.cells or found.error <= self.best.found.error
+        if self._passes(found) or (overrules and not self.converged):
             self.best = step
         self._last = step
 
@@ -159,7 +162,7 @@ class Refinement:
         # Too few nodes inflate the grid's error too, so more of them come first.
         if found.grid_error < 0.4 * found.error and factor > 1 and not self._is_retry:
             finest = 1.0
-        # An order that is this low, or unknown, is no ground for a long step.
+        # An order that is this low is no ground for a long step.
         finest = min(finest, 2.0) if found.order.stalls else finest
         plan = self.planner.plan(run, found, aim, finest)
         self._needed = plan if finest == math.inf else self.planner.guessed(run, found, aim)

@@ -59,10 +59,11 @@ class Runs:
         between_batches: Callable[[float | None], None] = lambda _: None,
     ) -> None:
         self.case, self.request, self.target = case, request, target
+        self.options = case.options or {}
         self.rules, self.between_batches = Rules(request.inputs), between_batches
         self.on_cpu = read_devices(None).on_cpu
         self._control = step_control(
-            request, case.options.get("max_steps", MAX_STEPS), "reverse", False
+            request, self.options.get("max_steps", MAX_STEPS), "reverse", False
         )
         # By grid: the size of its batches, the pace of its probes, and their values by node.
         self._batch_sizes: dict[Cells, int] = {}
@@ -127,7 +128,7 @@ class Runs:
         if size < count or count > method.blocks_at_once(
             method.size(self.request.inputs), math.prod(cells), self.on_cpu
         ):
-            case = replace(case, options={**case.options, "batch_size": size})
+            case = replace(case, options={**self.options, "batch_size": size})
 
         def solution() -> Solution:
             return joined(batches, method, ensemble_of(method, self.request.inputs))
@@ -182,13 +183,13 @@ class Runs:
 
     def _is_batched(self, method: AbstractMethod) -> bool:
         """A sparse grid's large weights would magnify the differences between batches' steps."""
-        alone = self.case.options.get("devices") is None
+        alone = self.options.get("devices") is None
         return alone and not isinstance(method, Galerkin | SparseCollocation)
 
     def _batch_size(self, cells: Cells, nodes: int) -> int:
         if cells in self._batch_sizes:
             return self._batch_sizes[cells]
-        if given := self.case.options.get("batch_size"):
+        if given := self.options.get("batch_size"):
             return given
         least = _LEAST_BATCH // math.prod(cells) if self.rules.germs else 1
         return max(even_batch(nodes, math.prod(cells), self.on_cpu), least)

@@ -23,9 +23,9 @@ class Case(eqx.Module):
     cells: int | Sequence[int]
     method: AbstractMethod | None = None
     scheme: AbstractScheme | None = None
-    options: Mapping[str, Any] = eqx.field(default_factory=dict, kw_only=True)
+    options: Mapping[str, Any] | None = eqx.field(default=None, kw_only=True)
 
     def solve(self, **overrides: Any) -> Solution:
         """Solve the case. Each keyword replaces that argument of `solve`."""
         named = {name: value for name, value in vars(self).items() if name != "options"}
-        return solve(**(named | dict(self.options) | overrides))
+        return solve(**(named | dict(self.options or {}) | overrides))
