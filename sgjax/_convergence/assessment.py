@@ -17,6 +17,7 @@ import numpy as np
 from .._methods.collocation import Collocation
 from .._methods.galerkin import Galerkin
 from .._methods.sampling import AbstractSampling
+from .._methods.sparse import SparseCollocation
 from .._support.numerics import precision
 from .comparison import finer_than, has_jumps, like, smearing
 from .grids import Cells, ratio
@@ -55,8 +56,8 @@ class Assessment(NamedTuple):
 class Assessor:
     """`effort` is what a reference may cost, as a share of the run."""
 
-    def __init__(self, runs: Runs, effort: float) -> None:
-        self.runs, self.effort = runs, effort
+    def __init__(self, runs: Runs, starts_rough: bool, effort: float) -> None:
+        self.runs, self.starts_rough, self.effort = runs, starts_rough, effort
         self._lines: dict[Cells, Lines] = {}
         self._anchors: np.ndarray | None = None
 
@@ -76,8 +77,12 @@ class Assessor:
         moments, request = coarse.moments(), self.runs.request
         noise = 8 * float(precision().eps) * math.sqrt(run.steps + 1) * moments.size()
         times = (request.recording.gauges or request).times.size
-        traits = has_jumps(run.terms, coarse, factor), moments.mean.size < _MANY_PLACES * times
-        order = observed_order(change, earlier, request.scheme.highest_order, noise, *traits)
+        rough = self.starts_rough or has_jumps(run.terms, coarse, factor)
+        least, most = request.scheme.orders
+        # A jump in the initial data leaves an error of first order, even in a fan.
+        bounds = least, min(most, 1.1 if self.starts_rough else most)
+        erratic = moments.mean.size < _MANY_PLACES * times
+        order = observed_order(change, earlier, bounds, noise, rough, erratic)
         if not math.isfinite(order.error):
             return Assessment.unknown(self.runs.rules.spans)
         if not self.runs.rules.germs:
@@ -97,6 +102,11 @@ class Assessor:
         hidden = finer_than(run.terms.moments(), best.moments, factor)
         hidden = min(hidden, factor * max(moved, off.size()))
         error, from_grid, from_inputs, order = _in_all(off, hidden, grown, change, order)
+        if isinstance(run.method, SparseCollocation):
+            # Its weights magnify the coarser grid's kinks, so V says too much. U and R are sound.
+            direct = like(run.terms, run.cells, coarse).moments().distance(best.moments)
+            error = min(error, 1.15 * combined([direct, hidden]))
+            from_grid, from_inputs = min(from_grid, error), min(from_inputs, error)
         by_input = {name: from_inputs * part / (total or 1) for name, part in parts.items()}
         return Assessment(error, from_grid, by_input, order, lines, best, off.size(), blur)
 
@@ -158,7 +168,7 @@ def _by_similarity(lines: Lines, sizes: Sizes, best: Reference, factor: float) -
 
 def _without_kinks(off: Moments, order: Order, factor: float) -> Moments:
     """At a high order the coarser grid's error is far above the run's, and has limiters' kinks."""
-    kinks = 0.08 * min(order.value - 2, 1) * order.error * factor**order.value
+    kinks = 0.13 * min(order.value - 2, 1) * order.error * factor**order.value
     share = remainder(off.size(), kinks) / off.size() if kinks > 0 and off.size() else 1.0
     return Moments(share * off.mean, share * off.std)
 

@@ -8,7 +8,7 @@ from typing import final
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .._chaos.ensembles import AbstractEnsemble, SampleEnsemble
 from .._inputs.named import Inputs
@@ -30,16 +30,16 @@ from .node_sets import nodes_in
 
 @final
 class GivenNodes(AbstractMethod):
-    rows: Float[Array, "node number"]
+    rows: Float[ArrayLike, "node number"]
 
     def size(self, inputs: Inputs) -> EnsembleSize:
-        return EnsembleSize(len(self.rows))
+        return EnsembleSize(np.shape(self.rows)[0])
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         return []
 
     def ensemble(self, inputs: Inputs) -> SampleEnsemble:
-        return SampleEnsemble(inputs, nodes_in(self.rows, inputs), 1)
+        return SampleEnsemble(inputs, nodes_in(jnp.asarray(self.rows), inputs), 1)
 
     def cheaper(self) -> str:
         return "Take fewer output times"

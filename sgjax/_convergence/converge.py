@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from jaxtyping import ArrayLike
 
 from .._inputs.named import read_inputs
@@ -56,14 +57,11 @@ def converge(
         SolveError: If the first run fails.
     """
     refuse_tracing(inputs, times, tolerance, options)
-    tolerance, seconds = as_number(tolerance, "tolerance"), as_number(max_seconds, "max_seconds")
-    enforce(
-        [
-            above("tolerance", tolerance, 0),
-            Condition("max_seconds", "above 0", seconds, seconds > 0),
-        ]
-    )
-    watch = Watch(float(seconds), as_flag(progress, "progress"))
+    tolerance = float(as_number(tolerance, "tolerance"))
+    seconds = float(as_number(max_seconds, "max_seconds"))
+    enforce([above("tolerance", np.float64(tolerance), 0)])
+    enforce([Condition("max_seconds", "above 0", seconds, seconds > 0)])
+    watch = Watch(seconds, as_flag(progress, "progress"))
     sorted_inputs = read_inputs(model, inputs)
     kind, method = signature_of(model, sorted_inputs).kind, options.pop("method", None)
     grids = read_grids(model, sorted_inputs, options.pop("cells", None))
@@ -88,13 +86,11 @@ def converge(
     for doubt in request.inputs.doubts():
         warn_of_inaccuracy(doubt)
 
-    study = Refinement(runs, grids, start, float(tolerance), watch, float(max_bytes))
+    study = Refinement(runs, grids, start, tolerance, watch, float(max_bytes))
     message = study.refine()
     assert study.best is not None
     (run, found), history = study.best, tuple(study.history)
     if not study.converged:
         watch.say(message)
     solution = solution_with(run, found, target.name)
-    return Convergence(
-        solution, run.case, *found[:3], study.converged, message, history, float(tolerance)
-    )
+    return Convergence(solution, run.case, *found[:3], study.converged, message, history, tolerance)

@@ -64,7 +64,7 @@ def estimate_error(
     runs = Runs(case, request, target)
     run = runs.solved(case, request.cells, request.method)
     try:
-        found = Assessor(runs, effort=1.1).assess(run, half, grids.halved(half))
+        found = Assessor(runs, grids.starts_rough, effort=1.1).assess(run, half, grids.halved(half))
         holds = math.isfinite(found.error) and not found.order.stalls
         message = advice(found)
     except (SolveError, ValueError) as error:

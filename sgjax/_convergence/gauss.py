@@ -51,5 +51,5 @@ def _compiled_rule(germ: AbstractDistribution, points: int, elements: int) -> tu
 
 
 @eqx.filter_jit
-def _compiled_germs(germ: AbstractDistribution, scores: Float[Array, " point"]) -> Array:
+def _compiled_germs(germ: AbstractDistribution, scores: Any) -> Float[Array, " point"]:
     return germ.germ_at(scores)

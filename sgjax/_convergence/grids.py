@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._geometry.piecewise import Piecewise
+from .._geometry.region import Region
 from .._inputs.named import Inputs
 from .._problem.model import Model, build, explain_tracing_errors
 from .._schemes.base import GHOST_CELLS
@@ -27,6 +30,8 @@ class Grids(NamedTuple):
     first: Cells
     # Along each axis, the cells are a multiple of this.
     units: Cells
+    # Whether the initial data come in pieces, whose breaks any grid may cut.
+    starts_rough: bool
 
     def scaled(self, cells: Cells, factor: float) -> Cells:
         pairs = zip(cells, self.units, strict=True)
@@ -65,30 +70,33 @@ def in_words(cells: Cells) -> str:
 
 def read_grids(model: Model, inputs: Inputs, cells: Any) -> Grids:
     with explain_tracing_errors():
-        lengths, shares = map(np.asarray, _shape_of(model, inputs))
+        lengths, shares, in_pieces = jax.device_get(_shape_of(model, inputs))
     on_faces = (Fraction(float(share)).limit_denominator(1000).denominator for share in shares)
     units = (math.lcm(*on_faces), *[1] * (len(lengths) - 1))
     if cells is not None:
-        return Grids(read_cells(cells, len(lengths), least=GHOST_CELLS), units)
+        return Grids(read_cells(cells, len(lengths), least=GHOST_CELLS), units, in_pieces)
     lengths = np.fmax(lengths / lengths.max(), 1 / _MOST_OBLONG)
     counts = lengths * (_FIRST_CELLS[len(lengths)] / lengths.prod()) ** (1 / len(lengths))
     # Each can be halved twice, and keeps a face in the middle.
-    pairs = zip(counts, units, strict=True)
-    return Grids(
-        tuple(
-            (step := 4 * math.lcm(u, 2)) * max(round(n / step), 1 + (step < 12)) for n, u in pairs
-        ),
-        units,
-    )
+    steps = (4 * math.lcm(unit, 2) for unit in units)
+    first = (k * max(round(n / k), 1 + (k < 12)) for n, k in zip(counts, steps, strict=True))
+    return Grids(tuple(first), units, in_pieces)
 
 
 @jit_by_model
-def _shape_of(model: Model, inputs: Inputs) -> tuple[Float[Array, " axis"], Float[Array, " place"]]:
-    """The domain's lengths, and the shares of the first at which there must be a face."""
+def _shape_of(
+    model: Model, inputs: Inputs
+) -> tuple[Float[Array, " axis"], Float[Array, " place"], bool]:
+    """The domain's lengths, the shares of x that must be faces, and whether data have pieces."""
     values = {name: jnp.zeros(each.value_shape) for name, each in inputs.random.items()}
     problem = build(inputs.bind(model), values)
     low, high = jnp.array(problem.extents, float).T
     shares = (jnp.array(problem.equation.fixed_faces(), float) - low[0]) / (high[0] - low[0])
     # A velocity's range says nothing beside a length.
     lengths = jnp.ones_like(low) if "v" in problem.axis_names else high - low
-    return lengths, jnp.nan_to_num(jnp.clip(shares, 0, 1))
+    parts = jax.tree.leaves(problem.initial, is_leaf=_has_pieces)
+    return lengths, jnp.nan_to_num(jnp.clip(shares, 0, 1)), any(map(_has_pieces, parts))
+
+
+def _has_pieces(data: Any) -> bool:
+    return isinstance(data, Piecewise | Region)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -69,7 +69,7 @@ class Rules:
         """The nearest size that an input with few values can carry."""
         germ, most = self.germs[self.spans[name].start], self._most[name]
         if size.nodes >= most:
-            return Size(most)
+            return Size(int(most))
         fits = most == math.inf or np.min(germ.distinct_values(size.elements)) >= size.points
         return size if fits else Size(size.nodes)
 
@@ -89,14 +89,16 @@ class Rules:
         points, weights = (
             [each.ravel() for each in on_tensor_grid(part)] for part in zip(*rules, strict=True)
         )
-        return NodeSet(self.rows_at(np.stack(points, axis=1)), math.prod(weights))
+        return NodeSet(self.rows_at(np.stack(points, axis=1)), np.prod(weights, axis=0))
 
     def sobol(self, count: int) -> NodeSet:
         """One scrambled set, which is more even than the eight of `QuasiMonteCarlo`."""
         from scipy.special import ndtri
         from scipy.stats import qmc
 
-        shares = qmc.Sobol(len(self.germs), seed=0).random_base2((count - 1).bit_length())
+        # Older releases of scipy know the seed by no other name.
+        sequence = qmc.Sobol(len(self.germs), seed=0)  # pyright: ignore[reportCallIssue]
+        shares = sequence.random_base2((count - 1).bit_length())
         germs = self.germs_at(ndtri(np.clip(shares[:count], 1e-7, 1 - 1e-7)))
         return NodeSet(self.rows_at(germs), self._exact_for_quadratics(germs))
 
@@ -172,7 +174,7 @@ def ensemble_of(method: AbstractMethod, inputs: Inputs) -> AbstractEnsemble:
 
 
 @eqx.filter_jit
-def _values_at(inputs: Inputs, germs: Float[Array, "node germ"]) -> dict[str, Array]:
+def _values_at(inputs: Inputs, germs: Any) -> dict[str, Array]:
     return inputs.nodes(list(germs.T), jnp.ones(len(germs))).random
 
 

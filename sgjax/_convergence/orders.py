@@ -46,12 +46,12 @@ class Change(NamedTuple):
 def observed_order(
     last: Change,
     earlier: Change | None,
-    highest: float,
+    bounds: tuple[float, float],
     noise: float,
     has_jumps: bool,
     erratic: bool,
 ) -> Order:
-    """The scheme's order is at most `highest`, and a change up to `noise` is round-off."""
+    """Unless the changes stall, the order is within `bounds`. One up to `noise` is round-off."""
     size, factor = last.moments.size(), last.factor
     before = 0.0 if earlier is None else earlier.moments.size()
     if max(size, before) <= noise:
@@ -61,12 +61,13 @@ def observed_order(
     orders, wider = np.linspace(-2, 6, 400), earlier.factor
     falls = factor**orders * (wider**orders - 1) / (factor**orders - 1)
     shown = float(np.interp(before / size, falls, orders)) if size else orders[-1]
-    order = min(float(np.interp(shown, *(_AT_JUMPS if has_jumps else _SMOOTH))), highest)
-    if shown >= _LEAST_ORDER:
-        # A scheme of order q has the order q / (q + 1) at a jump that does not steepen itself.
-        order = max(order, min(highest, 2) / (min(highest, 2) + 1))
-    error = size / (factor**order - 1)
+    order = min(float(np.interp(shown, *(_AT_JUMPS if has_jumps else _SMOOTH))), bounds[1])
+    if erratic or shown >= _LEAST_ORDER:
+        order = min(max(order, bounds[0]), 2.0 if erratic else math.inf)
+    error, by_earlier = size / (factor**order - 1), before / (wider**order - 1) / factor**order
     if erratic:
-        order = min(max(order, 0.9), 2.0)
-        error = max(size / (factor**order - 1), before / (wider**order - 1) / factor**order)
+        error = max(error, by_earlier)
+    elif has_jumps and shown >= _LEAST_ORDER:
+        # Each grid has its luck in where a jump lies in a cell, and two pairs have less of it.
+        error = error**0.6 * by_earlier**0.4
     return Order(order, error, shown, has_jumps or order < 1.5, erratic)

@@ -214,6 +214,7 @@ class Planner:
             points = {name: size.points for name, size in sizes.items()}
             return Collocation(points, elements=elements, filter=strength)
         few = self.rules.count({k: Size(s.points) for k, s in sizes.items()}) <= _MOST_TENSOR_MODES
-        basis = "tensor" if len(self.rules.germs) > 1 and few else self.start.basis
+        whole = (len(self.rules.germs) > 1 and few) or self.start.basis == "tensor"
+        basis = "tensor" if whole else "total"
         degrees = {name: size.points - 1 for name, size in sizes.items()}
         return Galerkin(degrees, elements=elements, basis=basis, filter=strength)

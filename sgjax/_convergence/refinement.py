@@ -16,8 +16,9 @@ from .result import Attempt, attempt_of, method_in_words
 from .runs import Run, Runs
 from .watch import OutOfTime, Watch
 
-# A plan aims at this share of the tolerance, since a miss costs a whole run.
-_AIM = 0.85
+# In shares of the tolerance: an estimate passes below the first, since it may be a little low. A
+# plan aims at the second, since a miss costs a whole run.
+_PASS, _AIM = 0.92, 0.8
 # An error below this share is of a run so wasteful that a cheaper one is worth finding.
 _WASTEFUL = 0.5
 # The last grid is at best so much finer than the one before, and at most the second. No other
@@ -48,7 +49,7 @@ class Refinement:
     ) -> None:
         self.runs, self.grids, self.tolerance = runs, grids, tolerance
         self.watch, self.max_bytes = watch, max_bytes
-        self.assessor = Assessor(runs, effort=0.6)
+        self.assessor = Assessor(runs, grids.starts_rough, effort=0.6)
         self.planner = Planner(self.assessor, grids, start)
         self.history: list[Attempt] = []
         self.best: Step | None = None
@@ -129,7 +130,7 @@ class Refinement:
         self._last = step
 
     def _passes(self, found: Assessment) -> bool:
-        return found.error * (10 if found.order.stalls else 1) <= self.tolerance
+        return found.error * (10 if found.order.stalls else 1) <= _PASS * self.tolerance
 
     def _next(self, step: Step) -> Plan | str:
         run, found = step
@@ -141,7 +142,7 @@ class Refinement:
             if first or not wasteful or self._steps_back == 2 or step is not self.best:
                 return ""
             self._steps_back += 1
-            plan = self.planner.plan(run, found, 0.75 * self.tolerance)
+            plan = self.planner.plan(run, found, 0.7 * self.tolerance)
             cheaper = self.watch.seconds_for(run, plan.cells, plan.nodes) < 0.8 * run.seconds
             return plan if cheaper and self.grids.halved(plan.cells) else ""
         small = math.prod(run.cells) * run.steps < _SMALL

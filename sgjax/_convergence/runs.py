@@ -234,7 +234,7 @@ class Runs:
         return eqx.tree_at(lambda each: each.dt, scheme, scheme.dt / finer)
 
     def _case_on(self, cells: Cells, method: AbstractMethod) -> Case:
-        counts = cells if len(cells) > 1 else cells[0]
+        counts = cells if len(cells) > 1 else max(cells)
         return replace(self.case, cells=counts, method=method, scheme=self._scheme_on(cells))
 
 

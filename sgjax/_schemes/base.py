@@ -77,9 +77,9 @@ class AbstractScheme(eqx.Module):
         return None
 
     @property
-    def highest_order(self) -> int:
-        """Its order of accuracy at best. An error estimate trusts no higher one."""
-        return 2
+    def orders(self) -> tuple[float, float]:
+        """The least and the greatest order of convergence that an error estimate may count on."""
+        return 0.9, 1.8
 
     @property
     def uses_gauss_points(self) -> bool:

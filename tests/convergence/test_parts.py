@@ -98,15 +98,15 @@ def changes(errors, factors):
 )
 def test_a_power_law_gives_its_order_and_its_error(order, factors):
     errors = np.array([factors[0] * factors[1], factors[0], 1]) ** order
-    found = observed_order(*changes(errors, factors), 2, 0.0, False, False)
+    found = observed_order(*changes(errors, factors), (0.9, 2), 0.0, False, False)
     assert (found.value, found.error) == pytest.approx((order, 1), rel=1e-3)
     assert not found.stalls
 
 
 def test_changes_that_do_not_fall_are_no_convergence_unless_they_are_round_off():
     steady = changes([3e-16, 2e-16, 1e-16], (2, 2))
-    assert observed_order(*steady, 2, 0.0, True, False).stalls
-    assert not observed_order(*steady, 2, 1e-15, True, False).stalls
+    assert observed_order(*steady, (0.9, 2), 0.0, True, False).stalls
+    assert not observed_order(*steady, (0.9, 2), 1e-15, True, False).stalls
 
 
 def test_refinement_goes_where_the_error_is():

@@ -38,8 +38,8 @@ class HighResolution(AbstractHancock):
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
 
     @property
-    def highest_order(self) -> int:
-        return 5
+    def orders(self) -> tuple[float, float]:
+        return 0.9, 4.2
 
     def slopes(
         self, law: AbstractLaw, row: list[Fields], theta: Values | float, ratio: Array

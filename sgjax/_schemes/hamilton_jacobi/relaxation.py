@@ -79,8 +79,8 @@ class Relaxation(AbstractScheme):
     has_inflection = staticmethod(has_inflection)
 
     @property
-    def highest_order(self) -> int:
-        return self.order
+    def orders(self) -> tuple[float, float]:
+        return (0.9, 1.8) if self.order == 2 else (0.6, 1.0)
 
     def courant_number(self, axes: int) -> Number:
         return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl

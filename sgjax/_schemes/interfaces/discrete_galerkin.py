@@ -60,8 +60,9 @@ class AbstractDiscreteGalerkin(AbstractScheme):
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9 / min(self.order, self.stages))
 
     @property
-    def highest_order(self) -> int:
-        return self.order
+    def orders(self) -> tuple[float, float]:
+        # No jump of a linear equation steepens itself.
+        return self.order / (self.order + 1), self.order
 
     @abc.abstractmethod
     def coefficients(self, problem: Problem, grid: Grid) -> tuple[Any, Fields]:

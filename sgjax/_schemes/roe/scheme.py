@@ -74,8 +74,8 @@ class Roe(AbstractSweeping):
         self.pseudospectral = as_flag(pseudospectral, "pseudospectral")
 
     @property
-    def highest_order(self) -> int:
-        return 1
+    def orders(self) -> tuple[float, float]:
+        return 0.6, 1.0
 
     @property
     def uses_gauss_points(self) -> bool:
