@@ -1,7 +1,7 @@
 """`estimate_error` and `converge` on seeded random problems with exact answers.
 
 Each problem gets one estimate, under a method and on cells drawn at random, and one study to a
-tolerance. Every problem compiles anew, so the whole takes about an hour of one core. Several
+tolerance. Every problem compiles anew, so the whole takes over an hour of one core. Several
 processes may share it, as with --part 1/2 and --part 2/2: the last to end draws the picture.
 """
 
@@ -102,7 +102,7 @@ if "--part" in sys.argv:
     del sys.argv[place : place + 2]
 options = start(__doc__)
 warnings.simplefilter("ignore", sg.AccuracyWarning)
-seeds = SEEDS[2:3] if options.quick else SEEDS
+seeds = SEEDS[31:32] if options.quick else SEEDS
 (folder := options.out / "error-estimates").mkdir(parents=True, exist_ok=True)
 for seed in seeds[part - 1 :: parts]:
     (folder / f"{seed}.json").unlink(missing_ok=True)

@@ -144,7 +144,9 @@ class Refinement:
             self._steps_back += 1
             plan = self.planner.plan(run, found, 0.7 * self.tolerance)
             cheaper = self.watch.seconds_for(run, plan.cells, plan.nodes) < 0.8 * run.seconds
-            return plan if cheaper and self.grids.halved(plan.cells) else ""
+            # A handful of cells may have exact averages, but shows nothing of the flow.
+            usable = ratio(self.grids.first, plan.cells) <= 4 and self.grids.halved(plan.cells)
+            return plan if cheaper and usable else ""
         small = math.prod(run.cells) * run.steps < _SMALL
         if self._idle >= _PATIENCE + small or len(self.history) >= _MOST_RUNS:
             self._has_stalled = True
