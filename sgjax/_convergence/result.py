@@ -105,12 +105,12 @@ class Convergence:
         for each in self.history:
             words, place = f"{in_words(each.cells)} cells", (each.seconds, each.error)
             ax.annotate(words, place, (0, 8), textcoords="offset points", ha="center", size="small")
+        ax.set(xscale="log", xlabel="seconds for the run", xmargin=0.15, ymargin=0.1)
         if any(0 < each.error < np.inf for each in self.history):
             ax.set_yscale("log")
             ax.set_ylim(
                 bottom=max(ax.get_ylim()[0], self.error / 100 if self.error < np.inf else 0)
             )
-        ax.set(xscale="log", xlabel="seconds for the run", xmargin=0.15, ymargin=0.1)
         assert self.solution.estimate is not None
         verbatim(ax.set_ylabel(f"error of {self.solution.estimate.subject}"), *ax.legend().texts)
         return ax
