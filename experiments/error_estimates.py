@@ -19,7 +19,7 @@ from _exact_problems import FAMILIES, RandomProblem, random_problem
 import sgjax as sg
 
 # The estimator's constants were chosen on problems of lower seeds.
-SEEDS = range(2800, 2842)
+SEEDS = range(4200, 4242)
 FACTOR, ABOVE, BELOW = 2.0, 1.2, 0.25
 
 

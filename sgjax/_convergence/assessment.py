@@ -71,10 +71,10 @@ class Assessor:
 
     def assess(self, run: Run, half: Cells, quarter: Cells | None) -> Assessment:
         coarse, factor = self.runs.again(run, half), ratio(run.cells, half)
-        change, earlier = _change(run.terms, run.cells, coarse, half), None
-        if quarter is not None:
-            earlier = _change(coarse, half, self.runs.again(run, quarter), quarter)
         moments, request = coarse.moments(), self.runs.request
+        change = _change(run.terms, run.cells, moments, half)
+        coarsest = quarter and self.runs.again(run, quarter).moments()
+        earlier = _change(coarse, half, coarsest, quarter) if quarter and coarsest else None
         noise = 8 * float(precision().eps) * math.sqrt(run.steps + 1) * moments.size()
         times = (request.recording.gauges or request).times.size
         rough = self.starts_rough or has_jumps(run.terms, coarse, factor)
@@ -82,7 +82,7 @@ class Assessor:
         # A jump in the initial data leaves an error of first order, even in a fan.
         bounds = least, min(most, 1.1 if self.starts_rough else most)
         erratic = moments.mean.size < _MANY_PLACES * times
-        order = observed_order(change, earlier, bounds, noise, rough, erratic)
+        order = observed_order(change, earlier, bounds, noise, rough, erratic, max(quarter or half))
         if not math.isfinite(order.error):
             return Assessment.unknown(self.runs.rules.spans)
         if not self.runs.rules.germs:
@@ -90,7 +90,16 @@ class Assessor:
 
         lines = self.lines_on(half, order)
         best, parts = self._reference(run, lines, max(order.error, noise), factor)
-        off = _without_kinks(moments.minus(best.moments), order, factor)
+        off = moments.minus(best.moments)
+        if best.is_noisy:
+            off = _without_noise(off, min(best.doubt, 0.8 * off.size()))
+        # At a high order the coarser grid's error is far above the run's, and has limiters' kinks.
+        kinks = 0.13 * min(max(order.value - 2, 0), 1) * order.error * factor**order.value
+        smooth = not order.has_jumps and off.size() > order.error / 2
+        if quarter and coarsest and smooth and isinstance(run.method, Galerkin):
+            levels = (half, moments), (quarter, coarsest)
+            kinks = max(kinks, self._grid_error_between(best, *levels))
+        off = _without_noise(off, kinks)
         blur = max(order.error * factor**order.value, smearing(coarse, run.terms) * order.has_jumps)
         sizes, total = self.runs.rules.sizes_of(run.method), combined(parts.values())
         moved = combined(v for k, v in parts.items() if lines.is_rough(k) and sizes[k].nodes > 1)
@@ -104,11 +113,20 @@ class Assessor:
         error, from_grid, from_inputs, order = _in_all(off, hidden, grown, change, order)
         if isinstance(run.method, SparseCollocation):
             # Its weights magnify the coarser grid's kinks, so V says too much. U and R are sound.
-            direct = like(run.terms, run.cells, coarse).moments().distance(best.moments)
+            direct = like(run.terms, run.cells, moments).moments().distance(best.moments)
             error = min(error, 1.15 * combined([direct, hidden]))
             from_grid, from_inputs = min(from_grid, error), min(from_inputs, error)
         by_input = {name: from_inputs * part / (total or 1) for name, part in parts.items()}
         return Assessment(error, from_grid, by_input, order, lines, best, off.size(), blur)
+
+    def _grid_error_between(self, best: Reference, *levels: tuple[Cells, Moments]) -> float:
+        """The part of a smooth run's distance from the reference that grows on a coarser grid.
+
+        Galerkin's limiters and speeds are not those of nodes alone, and so nor is its grid's error.
+        """
+        near, far = (own.distance(self.runs.moments(cells, best.nodes)) for cells, own in levels)
+        growth = ratio(levels[0][0], levels[1][0]) ** 2
+        return remainder(far, near) / remainder(growth, 1)
 
     def _reference(
         self, run: Run, lines: Lines, grid_error: float, factor: float
@@ -142,8 +160,8 @@ class Assessor:
         return best, {name: part + 1e-3 * spreads[name] for name, part in parts().items()}
 
 
-def _change(fine: Terms, cells: Cells, coarse: Terms, coarser: Cells) -> Change:
-    moments = like(fine, cells, coarse).moments().minus(coarse.moments())
+def _change(fine: Terms, cells: Cells, coarse: Moments, coarser: Cells) -> Change:
+    moments = like(fine, cells, coarse).moments().minus(coarse)
     return Change(moments, ratio(cells, coarser))
 
 
@@ -166,11 +184,8 @@ def _by_similarity(lines: Lines, sizes: Sizes, best: Reference, factor: float) -
     return share * terms.moments().distance(best.moments)
 
 
-def _without_kinks(off: Moments, order: Order, factor: float) -> Moments:
-    """At a high order the coarser grid's error is far above the run's, and has limiters' kinks."""
-    kinks = 0.13 * min(order.value - 2, 1) * order.error * factor**order.value
-    share = remainder(off.size(), kinks) / off.size() if kinks > 0 and off.size() else 1.0
-    return Moments(share * off.mean, share * off.std)
+def _without_noise(off: Moments, noise: float) -> Moments:
+    return off.shrunk_to(remainder(off.size(), noise))
 
 
 def _in_all(

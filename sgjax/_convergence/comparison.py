@@ -7,9 +7,9 @@ from .moments import Moments, Terms
 from .regrid import regridded
 
 
-def like(fine: Terms, cells: Cells, coarse: Terms) -> Terms:
+def like(fine: Terms, cells: Cells, coarse: Moments) -> Terms:
     """The terms on these cells, at the places of those on a coarser grid."""
-    return fine._replace(values=onto(fine.values, cells, coarse.values.shape[1:]))
+    return fine._replace(values=onto(fine.values, cells, coarse.mean.shape))
 
 
 def finer_than(fine: Moments, coarse: Moments, factor: float) -> float:

@@ -27,6 +27,10 @@ class Moments(NamedTuple):
     def distance(self, other: "Moments") -> float:
         return self.minus(other).size()
 
+    def shrunk_to(self, size: float) -> "Moments":
+        share = size / self.size() if size < self.size() else 1.0
+        return Moments(share * self.mean, share * self.std)
+
     def shifted(self, mean: Field | float, variance: Field | float) -> "Moments":
         return Moments(self.mean + mean, np.sqrt(np.maximum(self.std**2 + variance, 0)))
 

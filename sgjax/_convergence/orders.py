@@ -8,10 +8,16 @@ import numpy as np
 from .moments import Moments
 
 # Orders that three grids show, and those to count on. What they show wavers by 0.2 at jumps.
-_SMOOTH = (0.0, 0.5, 0.8, 1.0, 2.0, 3.0, 5.0), (0.35, 0.6, 0.88, 1.0, 2.0, 2.9, 4.2)
+# Between 1 and 2 they are those of a sum of both orders, of which the lower will take over.
+_SMOOTH = (
+    (0.0, 0.5, 0.8, 1.0, 1.5, 1.75, 2.0, 3.0, 5.0),
+    (0.35, 0.6, 0.88, 1.0, 1.25, 1.5, 2.0, 2.9, 4.2),
+)
 _AT_JUMPS = (0.0, 0.5, 0.8, 1.0, 1.4, 2.0, 3.0), (0.35, 0.6, 0.88, 1.0, 1.08, 1.5, 1.9)
 # Below this order, the results are not seen to converge.
 _LEAST_ORDER = 0.25
+# Along the longest axis of the coarsest grid.
+_MANY_CELLS = 20
 
 
 class Order(NamedTuple):
@@ -50,6 +56,7 @@ def observed_order(
     noise: float,
     has_jumps: bool,
     erratic: bool,
+    coarsest: int,
 ) -> Order:
     """Unless the changes stall, the order is within `bounds`. One up to `noise` is round-off."""
     size, factor = last.moments.size(), last.factor
@@ -62,6 +69,9 @@ def observed_order(
     falls = factor**orders * (wider**orders - 1) / (factor**orders - 1)
     shown = float(np.interp(before / size, falls, orders)) if size else orders[-1]
     order = min(float(np.interp(shown, *(_AT_JUMPS if has_jumps else _SMOOTH))), bounds[1])
+    if has_jumps and shown >= _LEAST_ORDER and coarsest < _MANY_CELLS:
+        # So few cells miss much of a wave, and so their change is too small for the order.
+        order = max(order, min(1.1, bounds[1]))
     if erratic or shown >= _LEAST_ORDER:
         order = min(max(order, bounds[0]), 2.0 if erratic else math.inf)
     error, by_earlier = size / (factor**order - 1), before / (wider**order - 1) / factor**order

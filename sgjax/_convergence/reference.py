@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from .laws import SOBOL_ORDER, combined
 from .lines import Lines
 from .moments import Moments
-from .node_sets import Rules, Size
+from .node_sets import NodeSet, Rules, Size
 
 Sizes: TypeAlias = dict[str, Size]
 
@@ -19,6 +19,9 @@ class Reference(NamedTuple):
     moments: Moments
     # Roughly its own error.
     doubt: float
+    nodes: NodeSet
+    # Whether that error is noise, which adds to any distance from it.
+    is_noisy: bool = False
 
 
 def refinements(
@@ -69,12 +72,20 @@ def reference(lines: Lines, known: Sizes | None, accuracy: float, most_nodes: fl
         if len(rules.germs) > 1 and (
             noise < doubt or (noise <= accuracy and count < rules.count(sizes))
         ):
-            return Reference(
-                lines.runs.probe(lines.cells, [rules.sobol(count)])[0].moments(), noise
-            )
-    moments = lines.runs.probe(lines.cells, [rules.tensor(sizes)])[0].moments()
+            return _by_sobol_points(lines, count, accuracy, most_nodes)
+    moments = lines.runs.moments(lines.cells, nodes := rules.tensor(sizes))
     corrections = zip(*(lines.correction(*each) for each in sizes.items()), strict=True)
-    return Reference(moments.shifted(*map(sum, corrections)), doubt)
+    return Reference(moments.shifted(*map(sum, corrections)), doubt, nodes)
+
+
+def _by_sobol_points(lines: Lines, count: int, accuracy: float, most_nodes: float) -> Reference:
+    """At least so many. Their first half shows their error, which in a std's tails is large."""
+    earlier = lines.runs.moments(lines.cells, lines.rules.sobol(count // 2))
+    moments = lines.runs.moments(lines.cells, nodes := lines.rules.sobol(count))
+    doubt = moments.distance(earlier) / 2**SOBOL_ORDER
+    if doubt > accuracy and 2 * count <= _allowance(most_nodes, doubt, accuracy):
+        return _by_sobol_points(lines, 2 * count, accuracy, most_nodes)
+    return Reference(moments, doubt, nodes, is_noisy=True)
 
 
 def _allowance(most_nodes: float, doubt: float, accuracy: float) -> float:

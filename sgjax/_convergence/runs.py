@@ -28,7 +28,7 @@ from .._time.status import SolveError
 from ..cases import Case
 from .batches import joined, run_batch
 from .grids import Cells, ratio
-from .moments import Terms
+from .moments import Moments, Terms
 from .node_sets import NodeSet, Rules, ensemble_of
 from .target import Target
 
@@ -151,6 +151,9 @@ class Runs:
     def probe(self, cells: Cells, sets: Sequence[NodeSet]) -> list[Terms]:
         """At the pace of the whole run that this grid had, or serves."""
         return self._probe(cells, sets, self._paces[cells])[0]
+
+    def moments(self, cells: Cells, nodes: NodeSet) -> Moments:
+        return self.probe(cells, [nodes])[0].moments()
 
     def probe_evenly(self, cells: Cells, sets: Sequence[NodeSet]) -> list[Terms]:
         """At a pace that also suits nodes faster than that run's, so that no batch differs."""

@@ -79,7 +79,7 @@ class AbstractScheme(eqx.Module):
     @property
     def orders(self) -> tuple[float, float]:
         """The least and the greatest order of convergence that an error estimate may count on."""
-        return 0.9, 1.8
+        return 0.9, 3.0
 
     @property
     def uses_gauss_points(self) -> bool:

@@ -98,15 +98,23 @@ def changes(errors, factors):
 )
 def test_a_power_law_gives_its_order_and_its_error(order, factors):
     errors = np.array([factors[0] * factors[1], factors[0], 1]) ** order
-    found = observed_order(*changes(errors, factors), (0.9, 2), 0.0, False, False)
+    found = observed_order(*changes(errors, factors), (0.9, 2), 0.0, False, False, 99)
     assert (found.value, found.error) == pytest.approx((order, 1), rel=1e-3)
     assert not found.stalls
 
 
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+def test_a_sum_of_two_orders_is_not_taken_for_one_between_them(share):
+    spacings = np.array([4, 2, 1])
+    errors = share * spacings + (1 - share) * spacings**2
+    found = observed_order(*changes(errors, (2, 2)), (0.9, 3), 0.0, False, False, 99)
+    assert found.error == pytest.approx(1, rel=0.06)
+
+
 def test_changes_that_do_not_fall_are_no_convergence_unless_they_are_round_off():
     steady = changes([3e-16, 2e-16, 1e-16], (2, 2))
-    assert observed_order(*steady, (0.9, 2), 0.0, True, False).stalls
-    assert not observed_order(*steady, (0.9, 2), 1e-15, True, False).stalls
+    assert observed_order(*steady, (0.9, 2), 0.0, True, False, 99).stalls
+    assert not observed_order(*steady, (0.9, 2), 1e-15, True, False, 99).stalls
 
 
 def test_refinement_goes_where_the_error_is():

@@ -80,7 +80,7 @@ class Relaxation(AbstractScheme):
 
     @property
     def orders(self) -> tuple[float, float]:
-        return (0.9, 1.8) if self.order == 2 else (0.6, 1.0)
+        return (0.9, 2.0) if self.order == 2 else (0.6, 1.0)
 
     def courant_number(self, axes: int) -> Number:
         return min(_CFL, _CFL * axes / self.order) if self.cfl is None else self.cfl
