@@ -12,6 +12,7 @@ import typer
 from .. import cases
 from .._results.solution import load
 from .._solver.default_check import WARNING
+from .._solver.solve import MAX_STEPS
 from .._studies.sensitivity import sensitivities as find_sensitivities
 from .._studies.tables import MOST_ROWS
 from .._support.text import printable
@@ -101,7 +102,9 @@ def run(
     devices: Annotated[
         int | None, _option("How many to share the run among; by default all that pay.")
     ] = None,
-    max_steps: Annotated[int, typer.Option(help="The run stops after so many steps.")] = 100_000,
+    max_steps: Annotated[
+        int | None, _option(f"The run stops after so many steps; by default {MAX_STEPS:,}.")
+    ] = None,
     tolerance: Annotated[
         float | None, _option("Refine until the error in the field's mean and std is below this.")
     ] = None,
@@ -124,6 +127,8 @@ def run(
         choices = Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
         name, chosen = chosen_case(case, choices)
         goal = read_goal(tolerance, field, max_seconds)
+        if max_steps is None:
+            max_steps = int((chosen.options or {}).get("max_steps", MAX_STEPS))
         check_writable(out)
         say_compiling(printable(name))
         started, checkpoint = time.perf_counter(), CheckpointFile(chosen, out / name)

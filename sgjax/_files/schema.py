@@ -141,7 +141,7 @@ def from_record(record: Record) -> Contents:
             method=_built(restart["method"]),
             scheme=_built(restart["scheme"]),
         ),
-        estimate and Estimate._make([*map(estimate.get, _ESTIMATE), dict(estimate["inputs"])]),
+        estimate and Estimate._make([*(estimate[k] for k in _ESTIMATE), dict(estimate["inputs"])]),
     )
 
 
