@@ -69,7 +69,7 @@ def observed_order(
     falls = factor**orders * (wider**orders - 1) / (factor**orders - 1)
     shown = float(np.interp(before / size, falls, orders)) if size else orders[-1]
     order = min(float(np.interp(shown, *(_AT_JUMPS if has_jumps else _SMOOTH))), bounds[1])
-    if has_jumps and shown >= _LEAST_ORDER and coarsest < _MANY_CELLS:
+    if shown >= _LEAST_ORDER and coarsest < _MANY_CELLS:
         # So few cells miss much of a wave, and so their change is too small for the order.
         order = max(order, min(1.1, bounds[1]))
     if erratic or shown >= _LEAST_ORDER:
@@ -80,4 +80,4 @@ def observed_order(
     elif has_jumps and shown >= _LEAST_ORDER:
         # Each grid has its luck in where a jump lies in a cell, and two pairs have less of it.
         error = error**0.6 * by_earlier**0.4
-    return Order(order, error, shown, has_jumps or order < 1.5, erratic)
+    return Order(order, error, shown, has_jumps or min(shown, bounds[1]) < 1.5, erratic)
