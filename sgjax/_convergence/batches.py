@@ -3,46 +3,26 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, Bool, Float
 
-from .._chaos.ensembles import AbstractEnsemble, SampleEnsemble
-from .._inputs.named import Inputs
+from .._chaos.ensembles import AbstractEnsemble
 from .._inputs.violations import raise_for
-from .._methods.base import AbstractMethod, EnsembleSize
+from .._methods.base import AbstractMethod
+from .._methods.given import GivenNodes
 from .._problem.model import Model
 from .._results.solution import Solution
 from .._solver.stage1_request import Request
 from .._solver.stage3_setup import set_up
 from .._solver.stage4_restart import restart_of
 from .._solver.stage5_run import Plan, run_nodes, with_plain_keys
-from .._support.checks import Condition
 from .._support.compiling import jit_by_model
 from .._support.devices import read_devices
 from .._time.loop import StepControl
 from .._time.status import SolveError, Status
-from .node_sets import nodes_in
-
-
-@final
-class GivenNodes(AbstractMethod):
-    rows: Float[ArrayLike, "node number"]
-
-    def size(self, inputs: Inputs) -> EnsembleSize:
-        return EnsembleSize(np.shape(self.rows)[0])
-
-    def conditions(self, inputs: Inputs) -> list[Condition]:
-        return []
-
-    def ensemble(self, inputs: Inputs) -> SampleEnsemble:
-        return SampleEnsemble(inputs, nodes_in(jnp.asarray(self.rows), inputs), 1)
-
-    def cheaper(self) -> str:
-        return "Take fewer output times"
 
 
 def run_batch(model: Model, request: Request, control: StepControl, rows: np.ndarray) -> Solution:

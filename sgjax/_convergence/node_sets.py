@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._chaos.ensembles import AbstractEnsemble, SparseEnsemble
-from .._inputs.named import Inputs, Nodes, on_tensor_grid
+from .._inputs.named import Inputs, on_tensor_grid
 from .._methods.base import AbstractMethod
 from .._methods.collocation import Collocation
 from .gauss import gauss_rule, germs_at, in_parts
@@ -156,16 +156,6 @@ class Rules:
             return 1
         distinct = self.germs[self.spans[name].start].distinct_values(1)
         return math.inf if distinct is None else int(distinct[0])
-
-
-def nodes_in(rows: Float[Array, "node number"], inputs: Inputs) -> Nodes:
-    shapes = {name: each.value_shape for name, each in inputs.random.items()}
-    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
-    random = {
-        name: rows[:, end - math.prod(shape) : end].reshape(-1, *shape)
-        for (name, shape), end in zip(shapes.items(), ends, strict=True)
-    }
-    return Nodes(random, jnp.full(len(rows), 1 / len(rows), float))
 
 
 @eqx.filter_jit

@@ -8,14 +8,15 @@ import abc
 import dataclasses
 import sys
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from .._support.checks import Condition, enforce
+from .._support.checks import Condition, enforce, without_gradient
+from .._support.numerics import precision
 from .axes import Axis, discrete_axis
 from .rules import Rule, classical_rule, normalised
 
@@ -24,6 +25,7 @@ from .rules import Rule, classical_rule, normalised
 FARTHEST_SCORE = 8.0
 # Beyond this one a normal has no mass that matters to a bounded function.
 REACH = 6.0
+NO_DENSITY = 'Widen it, give the input as a fixed number, or take derivative="discrete".'
 
 
 class Spread(NamedTuple):
@@ -34,6 +36,9 @@ class Spread(NamedTuple):
 
 
 class AbstractInput(eqx.Module):
+    # The parameters that act only through a density, and so have weak derivatives.
+    density_parameters: ClassVar[tuple[str, ...]] = ()
+
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
@@ -79,12 +84,41 @@ class AbstractInput(eqx.Module):
         """A pytree that turns a value into what the model gets, if that is not the value."""
         return None
 
+    def held(self) -> Self:
+        """The same, but no derivative passes through the parameters of its density."""
+        own = {name: without_gradient(getattr(self, name)) for name in self.density_parameters}
+        return self.with_parameters(own)
+
+    def with_parameters(self, values: dict[str, Any]) -> Self:
+        return eqx.tree_at(
+            lambda each: [getattr(each, name) for name in values], self, [*values.values()]
+        )
+
+    def density_conditions(self) -> list[Condition]:
+        """What must hold for the density to show how a result depends on the input."""
+        (width, size), least = self.spread(), float(precision().eps) ** (2 / 3)
+        demand = f"above {least:.1g} of the input's size, for a weak derivative"
+        return [Condition("The spread", demand, width, width > least * size, remedy=NO_DENSITY)]
+
+    def marginals(self) -> tuple["AbstractDistribution", ...]:
+        """The germs' distributions as the density's parameters move, while the values stay.
+
+        Each has its values in the units of its own `held` self.
+        """
+        return self.germs
+
+    def coupling(self, germs: Float[Array, "point germ"]) -> Float[Array, " point"] | None:
+        """The germs' joint density over the product of their `marginals`, if that can change."""
+        return None
+
 
 class AbstractDistribution(AbstractInput):
     """An input that is one number."""
 
     # Whether the density is constant. Any other may fade out, and have nodes of almost no weight.
     is_flat: ClassVar[bool] = False
+    # Whether its parameters move the ends of its range.
+    has_ends: ClassVar[bool] = False
 
     @property
     def germs(self) -> tuple["AbstractDistribution", ...]:

@@ -37,7 +37,9 @@ class Uniform(AbstractDistribution):
 
     low: Number
     high: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("low", "high")
     is_flat: ClassVar[bool] = True
+    has_ends: ClassVar[bool] = True
 
     def __init__(self, low: Number, high: Number) -> None:
         self.low = as_number(low, "Uniform's low")
@@ -88,6 +90,7 @@ class Normal(AbstractNormalGerm):
 
     mean: Number
     std: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("mean", "std")
 
     def __init__(self, mean: Number, std: Number) -> None:
         self.mean = as_number(mean, "Normal's mean")
@@ -115,6 +118,7 @@ class LogNormal(AbstractNormalGerm):
 
     log_mean: Number
     log_std: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("log_mean", "log_std")
 
     def __init__(self, log_mean: Number, log_std: Number) -> None:
         self.log_mean = as_number(log_mean, "LogNormal's log_mean")
@@ -161,6 +165,8 @@ class TruncatedNormal(AbstractDistribution):
     std: Number
     low: Number
     high: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("mean", "std", "low", "high")
+    has_ends: ClassVar[bool] = True
 
     def __init__(self, mean: Number, std: Number, low: Number, high: Number) -> None:
         self.mean = as_number(mean, "TruncatedNormal's mean")
@@ -241,6 +247,8 @@ class Beta(AbstractDistribution):
     beta: Number
     low: Number
     high: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("alpha", "beta", "low", "high")
+    has_ends: ClassVar[bool] = True
 
     def __init__(self, alpha: Number, beta: Number, low: Number = 0, high: Number = 1) -> None:
         self.alpha = as_number(alpha, "Beta's alpha")
@@ -302,6 +310,7 @@ class Gamma(AbstractDistribution):
 
     shape: Number
     scale: Number
+    density_parameters: ClassVar[tuple[str, ...]] = ("shape", "scale")
 
     def __init__(self, shape: Number, scale: Number) -> None:
         self.shape = as_number(shape, "Gamma's shape")

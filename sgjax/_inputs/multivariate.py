@@ -1,6 +1,6 @@
 """Correlated normal inputs."""
 
-from typing import Any, final
+from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 from jax import lax
@@ -8,8 +8,8 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from .._support.checks import Condition, array_module, as_floats, finite, not_negative
-from .._support.numerics import contract, divide, precision, root
-from .base import AbstractDistribution, AbstractInput, Spread
+from .._support.numerics import contract, divide, motion, precision, root
+from .base import NO_DENSITY, AbstractDistribution, AbstractInput, Spread
 from .distributions import Normal
 
 # Correlations that differ by less, from rounding or a finite difference, are averaged.
@@ -26,6 +26,7 @@ class MultivariateNormal(AbstractInput):
 
     mean: Float[Array, " n"]
     covariance: Float[Array, "n n"]
+    density_parameters: ClassVar[tuple[str, ...]] = ("mean", "covariance")
 
     def __init__(self, mean: Any, covariance: Any) -> None:
         self.mean = as_floats(mean, "MultivariateNormal's mean")
@@ -83,6 +84,34 @@ class MultivariateNormal(AbstractInput):
         idle = factor.diagonal() == 0
         factor += jnp.diag(idle.astype(float))
         return jnp.where(idle, 0, solve_triangular(factor, (values - self.mean).T, lower=True).T)
+
+    def density_conditions(self) -> list[Condition]:
+        own = divide(self._factor().diagonal(), self.spread().width, otherwise=0)
+        subject = "The share of a component's std that the earlier ones do not explain"
+        least = float(precision().eps) ** (1 / 4)
+        demand = f"above {least:.1g}, for a weak derivative"
+        regular = Condition(subject, demand, own, own > least, remedy=NO_DENSITY)
+        return [*AbstractInput.density_conditions(self), regular]
+
+    def marginals(self) -> tuple[AbstractDistribution, ...]:
+        mean, factor = self._in_held_germs()
+        return tuple(map(Normal, mean, jnp.linalg.norm(factor, axis=1)))
+
+    def coupling(self, germs: Float[Array, "point n"]) -> Float[Array, " point"]:
+        mean, factor = self._in_held_germs()
+        stds = jnp.linalg.norm(factor, axis=1)
+        joint = solve_triangular(factor, (germs - mean).T, lower=True).T
+        exponent = jnp.sum(((germs - mean) / stds) ** 2 - joint**2, axis=1) / 2
+        return jnp.exp(exponent + jnp.log(stds / factor.diagonal()).sum())
+
+    def _in_held_germs(self) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
+        """The mean, which is zero, and Cholesky's factor, which is the identity. Both move."""
+        factor = self._factor()
+        held = lax.stop_gradient(factor + jnp.diag((factor.diagonal() == 0).astype(float)))
+        mean, factor = (
+            solve_triangular(held, motion(each), lower=True) for each in (self.mean, factor)
+        )
+        return mean, jnp.eye(len(mean)) + factor
 
     def _factor(self) -> Float[Array, "n n"]:
         """Cholesky's, with a zero column where the earlier entries leave no variance."""

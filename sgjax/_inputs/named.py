@@ -81,6 +81,12 @@ class Inputs(eqx.Module):
             for condition in each.conditions() + _wide_enough(each, _LOST_SPREAD)
         ]
 
+    def held(self) -> "Inputs":
+        return Inputs({name: each.held() for name, each in self.random.items()}, self.fixed)
+
+    def density_conditions(self, name: str) -> list[Condition]:
+        return [_named(name, each) for each in self.random[name].density_conditions()]
+
     def doubts(self) -> list[str]:
         """What is known to make the results inaccurate."""
         return [

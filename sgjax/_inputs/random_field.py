@@ -1,7 +1,7 @@
 """A Gaussian random field, by its Karhunen-Loeve expansion."""
 
 from collections.abc import Callable
-from typing import Any, final
+from typing import Any, ClassVar, final
 
 import equinox as eqx
 import jax
@@ -20,7 +20,7 @@ from .._support.checks import (
     finite,
     not_negative,
 )
-from .._support.numerics import contract, divide, precision, root
+from .._support.numerics import contract, divide, motion, precision, root
 from .base import AbstractDistribution, AbstractInput, Spread
 from .distributions import Normal
 from .rules import legendre_rule
@@ -60,6 +60,8 @@ class RandomField(AbstractInput):
     domain: Any
     terms: int = eqx.field(static=True)
     kernel: str = eqx.field(static=True)
+    # The others change the terms themselves, which no density of the coefficients can do.
+    density_parameters: ClassVar[tuple[str, ...]] = ("std",)
 
     def __init__(
         self,
@@ -136,6 +138,10 @@ class RandomField(AbstractInput):
 
     def to_germs(self, values: Float[Array, "point term"]) -> Float[Array, "point term"]:
         return values
+
+    def marginals(self) -> tuple[AbstractDistribution, ...]:
+        growth = divide(motion(self.std), lax.stop_gradient(self.std), otherwise=0)
+        return (Normal(0, 1 + growth),) * self.terms
 
     def adapter(self) -> "Expansion":
         """On a plane, the terms are the greatest products of those along each axis."""

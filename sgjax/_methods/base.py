@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import equinox as eqx
 
 from .._chaos.ensembles import AbstractEnsemble
+from .._chaos.weak_grids import Layout
 from .._inputs.named import Inputs
 from .._support.checks import Condition, as_count, check_known
 from .grids import GridSizes
@@ -54,6 +55,10 @@ class AbstractMethod(eqx.Module):
 
     def like_grid(self, inputs: Inputs) -> GridSizes | None:
         """The Gauss points that tell apart its polynomials along each germ, if it has any."""
+        return None
+
+    def weak_layout(self, inputs: Inputs, moving: Collection[str]) -> Layout | None:
+        """The nodes for weak derivatives by these inputs, or None if it has samples."""
         return None
 
     def doubts(self, inputs: Inputs, ensemble: AbstractEnsemble) -> list[str]:

@@ -1,13 +1,14 @@
 """Stochastic collocation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import final
 
 import equinox as eqx
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import GridEnsemble, grid_nodes
+from .._chaos.weak_grids import Layout
 from .._inputs.named import Inputs
 from .._support.checks import Condition, Number
 from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
@@ -59,6 +60,9 @@ class Collocation(AbstractMethod):
             "Take fewer points or elements, as in Collocation({'major': 9, 'minor': 2}); for many "
             "inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
         )
+
+    def weak_layout(self, inputs: Inputs, moving: Collection[str]) -> Layout:
+        return self.like_grid(inputs).layout(inputs, moving, reuses=True)
 
     def like_grid(self, inputs: Inputs) -> GridSizes:
         return GridSizes(

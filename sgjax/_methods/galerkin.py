@@ -9,6 +9,7 @@ import equinox as eqx
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from .._chaos.indices import count_modes
+from .._chaos.weak_grids import Layout
 from .._inputs.named import Inputs
 from .._support.checks import Condition, Number, check_known
 from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
@@ -93,6 +94,10 @@ class Galerkin(AbstractMethod):
             "Take a lower degree or fewer elements, as in Galerkin({'major': 6, 'minor': 1}); for "
             "many inputs take SparseCollocation(2) or QuasiMonteCarlo(1024, key)"
         )
+
+    def weak_layout(self, inputs: Inputs, moving: Collection[str]) -> Layout:
+        # With several germs, its own error would not cancel in the difference from an end's run.
+        return self._sizes(inputs).layout(inputs, moving, reuses=len(inputs.germs) == 1)
 
     def like_grid(self, inputs: Inputs) -> GridSizes:
         degrees, _, elements = self._modes(inputs)

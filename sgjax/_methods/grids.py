@@ -2,8 +2,10 @@
 
 import functools
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
+from .._chaos.weak_grids import Layout, LineRule, tensor_layout
 from .._inputs.axes import Axis
 from .._inputs.named import Inputs
 from .._support.checks import Number, as_number, enforce, not_negative
@@ -31,6 +33,9 @@ class GridSizes(NamedTuple):
             elements * count * (1 if germ.is_flat else 16 * count + 256)
             for germ, count, elements in zip(inputs.germs, *self, strict=True)
         )
+
+    def layout(self, inputs: Inputs, moving: Collection[str], reuses: bool) -> Layout:
+        return tensor_layout(inputs, moving, tuple(map(LineRule, *self)), reuses)
 
     def axes(self, inputs: Inputs) -> tuple[Axis, ...]:
         germs = inputs.germs

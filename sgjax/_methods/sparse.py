@@ -1,7 +1,7 @@
 """Collocation on Smolyak's sparse grids."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import final
 
 import equinox as eqx
@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 from .._chaos.basis import Basis
 from .._chaos.ensembles import SparseEnsemble
 from .._chaos.indices import count_modes, count_sparse_nodes, graded_indices
+from .._chaos.weak_grids import Layout, LineRule
 from .._inputs.named import Inputs
 from .._support.checks import Condition
 from .base import AbstractMethod, EnsembleSize, Sizes, read_sizes, sizes_by_germ
@@ -68,6 +69,16 @@ class SparseCollocation(AbstractMethod):
         # Large weights of both signs would magnify the differences between batches' time steps.
         return size.blocks
 
+    def weak_layout(self, inputs: Inputs, moving: Collection[str]) -> Layout:
+        """A level higher, since a derivative of the density raises the degree of a moment."""
+        levels, total = self._levels(inputs)
+        raised = [name in moving for name, each in inputs.random.items() for _ in each.germs]
+        levels = tuple(max(n + 1, 2) if up else n for n, up in zip(levels, raised, strict=True))
+        indices = graded_indices(levels, total := min(max(total + 1, 2), sum(levels)))
+        factors = _factors(indices, levels, total).astype(int)
+        grids = (tuple(map(LineRule, row)) for row in (indices[factors != 0] + 1).tolist())
+        return Layout(tuple(factors[factors != 0].tolist()), tuple(grids))
+
     def like_grid(self, inputs: Inputs) -> GridSizes:
         levels, _ = self._levels(inputs)
         return GridSizes(tuple(level + 1 for level in levels), (1,) * len(levels))
@@ -83,14 +94,20 @@ def _combination(
     indices: Int[np.ndarray, "grid germ"], levels: tuple[int, ...], total: int
 ) -> tuple[Float[np.ndarray, " node"], Int[np.ndarray, "node germ"], Int[np.ndarray, "node germ"]]:
     """For each node, Smolyak's factor for its grid, the grid's levels, and its point in each."""
-    rising, room = (indices < levels).sum(axis=1).tolist(), (total - indices.sum(axis=1)).tolist()
-    # The alternating sum over a grid's higher neighbours in the set.
-    factors = np.array(
-        [(-1) ** r * math.comb(n - 1, r) if n else 1 for n, r in zip(rising, room, strict=True)],
-        float,
-    )
+    factors = _factors(indices, levels, total)
     sizes = np.where(factors == 0, 0, (indices + 1).prod(axis=1))
     grids = np.repeat(indices, sizes, axis=0)
     within = np.arange(len(grids)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     strides = np.cumprod(grids + 1, axis=1) // (grids + 1)
     return np.repeat(factors, sizes), grids, within[:, None] // strides % (grids + 1)
+
+
+def _factors(
+    indices: Int[np.ndarray, "grid germ"], levels: tuple[int, ...], total: int
+) -> Float[np.ndarray, " grid"]:
+    rising, room = (indices < levels).sum(axis=1).tolist(), (total - indices.sum(axis=1)).tolist()
+    # The alternating sum over a grid's higher neighbours in the set.
+    return np.array(
+        [(-1) ** r * math.comb(n - 1, r) if n else 1 for n, r in zip(rising, room, strict=True)],
+        float,
+    )

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from statistics import NormalDist
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,15 +14,36 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.basis import Basis
 from .._chaos.ensembles import AbstractPolynomials
+from .._chaos.weak_samples import moving_samples
 from .._inputs.discrete import AbstractDiscrete
 from .._inputs.named import Inputs, on_tensor_grid
-from .._support.numerics import contract, divide, precision
+from .._support.numerics import contract, divide, motion, precision, with_motion
+from . import weak
 from .quantity import Quantity, by_entry, confine
 from .smoothness import filtered, smoothness
 
 Values = Float[Array, " sample"]
 # The probabilities of all the values that there are, or None for equally likely draws.
 Weights = Float[Array, " sample"] | None
+
+_ONE_NODE = (
+    "A quantile, a tail mean or a probability has no weak derivative by the input {0!r}, because "
+    "the method has one node along it. Give it two or more, or hold it with jax.lax.stop_gradient."
+)
+
+
+class _Summary(NamedTuple):
+    # Of the values and their weights, and of the values and a `Weighting`.
+    value: Callable[..., Array]
+    change: Callable[..., Array]
+
+    def of(
+        self, values: Values, weights: Weights, weighting: weak.Weighting | None, *extra: Array
+    ) -> Array:
+        if weighting is None:
+            return self.value(values, weights, *extra)
+        own = self.value(values[: weighting.count], weights, *extra)
+        return with_motion(own, self.change(values, weighting, *extra))
 
 
 def quantile(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Float[Array, "..."]:
@@ -35,7 +58,7 @@ def quantile(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Flo
             found = values[order[jnp.where(q < 1, jnp.searchsorted(below, q), -1)]]
         return jnp.where((q >= 0) & (q <= 1), found.reshape(q.shape), jnp.nan)
 
-    return _summarise(quantity, samples, of)
+    return _summarise(quantity, samples, _Summary(of, partial(weak.of_quantile, q=q)))
 
 
 def tail_mean(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Float[Array, "..."]:
@@ -51,7 +74,7 @@ def tail_mean(quantity: Quantity, q: Float[Array, "*level"], samples: int) -> Fl
         found = ordered[-1] + contract(shares, ordered - ordered[-1]) / shares.sum(axis=-1)
         return jnp.where((q >= 0) & (q < 1), found, jnp.nan)
 
-    return _summarise(quantity, samples, of)
+    return _summarise(quantity, samples, _Summary(of, partial(weak.of_tail_mean, q=q)))
 
 
 def probability(
@@ -59,14 +82,16 @@ def probability(
 ) -> Float[Array, "..."]:
     discrete = any(isinstance(germ, AbstractDiscrete) for germ in quantity.ensemble.inputs.germs)
 
-    def of(values: Values, weights: Weights, above: Array, below: Array) -> Array:
+    def counts(
+        values: Values, weights: Weights, above: Array, below: Array
+    ) -> tuple[Values, Values]:
+        """Whether each value is inside, and the same with soft limits."""
         departures = lax.stop_gradient(values - values[0])
         departures -= jnp.average(departures, weights=weights)
         spread = jnp.sqrt(jnp.average(departures**2, weights=weights))
         # A discrete input's value may be the limit itself, which round-off must not carry it past.
         slack = precision().eps * (2 * abs(values) + 32 * spread) if discrete else 0
         inside = (values - slack > above) & (values + slack < below)
-        counted = jnp.average(inside.astype(float), weights=weights)
         # A count has no slope. That of a kernel estimate stands in, instead of a silent zero.
         sharpness = divide(2 * len(values) ** (1 / 3), spread, otherwise=0)
         if smoothing is not None:
@@ -77,31 +102,45 @@ def probability(
             soft = sigmoid(sharpness * (values - jnp.where(bounded, limit, 0)))
             return jnp.where(bounded, soft, (limit < 0).astype(float))
 
-        smooth = jnp.where(
-            above < below, jnp.average(past(above) - past(below), weights=weights), 0
+        return inside.astype(float), jnp.where(above < below, past(above) - past(below), 0)
+
+    def change(values: Values, weighting: weak.Weighting, above: Array, below: Array) -> Array:
+        inside, soft = counts(values, None, above, below)
+        return weak.of_average(inside + motion(soft) if smoothing is None else soft, weighting)
+
+    def of(values: Values, weights: Weights, above: Array, below: Array) -> Array:
+        counted, smooth = (
+            jnp.average(each, weights=weights) for each in counts(values, weights, above, below)
         )
-        result = counted + (smooth - lax.stop_gradient(smooth)) if smoothing is None else smooth
+        result = counted + motion(smooth) if smoothing is None else smooth
         return jnp.where(jnp.isnan(above) | jnp.isnan(below), jnp.nan, result)
 
     limits = (jnp.broadcast_to(each, quantity.stored.shape[1:]) for each in (above, below))
-    return _summarise(quantity, samples, of, *limits)
+    return _summarise(quantity, samples, _Summary(of, change), *limits)
 
 
-def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extra: Array) -> Array:
-    """Apply `of(values, weights, *extra)` at each entry of the quantity."""
-    ensemble, shape = quantity.ensemble, quantity.stored.shape[1:]
+def _summarise(quantity: Quantity, samples: int, summary: _Summary, *extra: Array) -> Array:
+    """Apply the summary at each entry of the quantity."""
+    ensemble, shape, weighting = quantity.ensemble, quantity.stored.shape[1:], None
+    moved = quantity.weak and weak.ensemble_of(quantity.weak)
     if not isinstance(ensemble, AbstractPolynomials):
+        if moved:
+            count = ensemble.blocks
+            weighting = weak.Weighting(moved.nodes.weights, moved.changes, count, count ** (-1 / 5))
 
         def bounded(values: Values, *extra: Array) -> Array:
-            return of(
-                values if quantity.bounds is None else confine(values, quantity.bounds),
-                None,
-                *extra,
-            )
+            values = values if quantity.bounds is None else confine(values, quantity.bounds)
+            return summary.of(values, None, weighting, *extra)
 
-        return quantity.marked(by_entry(bounded, ensemble.blocks, shape, quantity.stored, *extra))
+        stored = (quantity.weak or quantity).stored
+        return quantity.marked(by_entry(bounded, len(stored), shape, stored, *extra))
     basis, local = filtered(quantity)
     germs, weights = _readings(ensemble.inputs, samples)
+    if moved:
+        points, *rest = moving_samples(jnp.stack(germs, axis=1), moved.inputs, moved.moving)
+        # Evenly spread readings need less smoothing than random ones.
+        width = samples ** (-1 / min(2 + len(germs), 5))
+        germs, weighting = list(points.T), weak.Weighting(*rest, samples, width)
     samples = len(germs[0]) if germs else 1
     probe, may_pass = basis.probe(germs, samples), _may_pass_nodes(basis, germs, samples)
 
@@ -113,14 +152,17 @@ def _summarise(quantity: Quantity, samples: int, of: Callable[..., Array], *extr
         values = probe.read(local)
         cut = jnp.clip(values, least, greatest)
         values = cut + jnp.where(may_pass, trust[probe.elements], 0) * (values - cut)
-        return of(confine(values, limits), weights, *extra)
+        return summary.of(confine(values, limits), weights, weighting, *extra)
 
     nodes = quantity.at_nodes()
     bounds = quantity.limits(), nodes.min(axis=0), nodes.max(axis=0)
     trust = smoothness(quantity)
-    return quantity.marked(
-        by_entry(guarded, probe.cost(local), shape, local, trust, bounds, *extra)
-    )
+    result = by_entry(guarded, probe.cost(local), shape, local, trust, bounds, *extra)
+    if moved:
+        starts = {name: ensemble.inputs.spans[name].start for name in moved.moving}
+        blind = [n for n, k in starts.items() if basis.degrees[k] + basis.element_counts[k] == 1]
+        result = weak.refused(result, moved, blind, _ONE_NODE)
+    return quantity.marked(result)
 
 
 def _readings(inputs: Inputs, samples: int) -> tuple[list[Values], Weights]:

@@ -36,12 +36,11 @@ class Leading(NamedTuple):
 
         def of_run(quantities: Sequence[Quantity]) -> Result:
             def at_time(stored: list[Array]) -> Result:
-                now = (replace(q, stored=s) for q, s in zip(quantities, stored, strict=True))
-                return statistic(*now, *arguments)
+                return statistic(*eqx.tree_at(_stored_in, quantities, stored), *arguments)
 
-            stored = [quantity.stored for quantity in quantities]
+            stored = _stored_in(quantities)
             if not self.times:
-                return at_time(stored)
+                return statistic(*quantities, *arguments)
             return jax.tree.map(
                 lambda each: jnp.moveaxis(each, 0, new_axes), lax.map(at_time, stored)
             )
@@ -58,7 +57,13 @@ class Leading(NamedTuple):
         }
         values = on_state(function, fields, self.runs + self.times + 1)
         nodal = Quantity(some.ensemble, values, None, None, positive=False)
-        return replace(nodal, stored=self.map(_expanded, [nodal])) if modal else nodal
+        weak = {name: each.weak for name, each in state.items() if each.weak}
+        stored = self.map(_expanded, [nodal]) if modal else values
+        return replace(nodal, stored=stored, weak=self.apply(function, weak) if weak else None)
+
+
+def _stored_in(quantities: Sequence[Quantity]) -> list[Array]:
+    return [each.stored for q in quantities for each in (q, q.weak) if each]
 
 
 def on_state(function: StateFunction, fields: dict[str, Array], axes: int) -> Array:

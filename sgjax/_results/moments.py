@@ -1,12 +1,27 @@
-"""Statistics that are sums: coefficients, covariances and sampling errors."""
+"""Statistics that are sums: moments, coefficients and sampling errors."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._chaos.basis import global_coefficients
 from .._chaos.ensembles import SampleEnsemble
-from .._support.numerics import contract, divide, root
+from .._support.numerics import contract, divide, root, with_motion
+from . import weak
 from .quantity import Quantity, by_entry
+
+
+def mean(quantity: Quantity) -> Float[Array, "*rest"]:
+    own = quantity.mean()
+    return own if quantity.weak is None else with_motion(own, weak.of_mean(quantity.weak))
+
+
+def variance(quantity: Quantity) -> Float[Array, "*rest"]:
+    own = quantity.variance()
+    return own if quantity.weak is None else with_motion(own, weak.of_variance(quantity.weak))
+
+
+def std(quantity: Quantity) -> Float[Array, "*rest"]:
+    return root(variance(quantity))
 
 
 def coefficients(quantity: Quantity) -> Float[Array, "mode *rest"]:
@@ -22,6 +37,8 @@ def covariance(first: Quantity, second: Quantity) -> Float[Array, "..."]:
     product = contract(
         jnp.moveaxis(terms, 0, -1) * weights, second.ensemble.deviations(second.stored)[1]
     )
+    if first.weak and second.weak:
+        product = with_motion(product, weak.of_covariance(first.weak, second.weak))
     return second.marked(product)
 
 

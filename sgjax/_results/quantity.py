@@ -27,6 +27,8 @@ class Quantity(eqx.Module):
     noise: Float[Array, "*rest"] | None
     bounds: Float[Array, "2"] | None
     positive: bool = eqx.field(static=True)
+    # The same at the nodes of a weak derivative. The methods here take no note of it.
+    weak: "Quantity | None" = None
 
     def mean(self) -> Float[Array, "*rest"]:
         return self.ensemble.mean(self.stored)

@@ -1,6 +1,7 @@
 """Sobol indices, exactly those of the polynomials on their elements."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +10,8 @@ from jaxtyping import Array, Bool, Float
 
 from .._support.accuracy import MORE_DIGITS, in_float32, warn_of_inaccuracy
 from .._support.checks import is_traced
-from .._support.numerics import contract, smaller
+from .._support.numerics import contract, smaller, with_motion
+from . import weak
 from .mapping import Leading
 from .noise import rounding_variance
 from .quantity import Quantity
@@ -52,9 +54,20 @@ def _at_one_time(quantity: Quantity) -> tuple[SobolIndices, Bool[Array, ""], Boo
     def part(modes: Array, coefficients: Float[Array, "a b c mode *rest"]) -> Array:
         return contract(modes, jnp.mean(coefficients**2, axis=(0, 1, 2)))
 
-    def share(part: Array) -> Array:
+    names, moved = quantity.ensemble.inputs.random.keys(), quantity.weak
+
+    def change(given: Collection[str]) -> Array | int:
+        return weak.of_variance_from(moved, given) if moved and given else 0
+
+    whole = change(names)
+
+    def share(part: Array, change: Array | int) -> Array:
         none = ~clear | (part <= spurious)
-        return jnp.where(none, 0, smaller(part / jnp.where(none, 1, variance), 1))
+        divisor = jnp.where(none, 1, variance)
+        own = smaller(part / divisor, 1)
+        if moved:
+            own = with_motion(own, (change - own * whole) / (divisor + whole))
+        return jnp.where(none, 0, own)
 
     indices, counts = basis.indices, basis.element_counts
     first, total = {}, {}
@@ -64,7 +77,7 @@ def _at_one_time(quantity: Quantity) -> tuple[SobolIndices, Bool[Array, ""], Boo
         before, along = math.prod(counts[: span.start]), math.prod(counts[span])
         blocks = local.reshape(before, along, -1, *local.shape[1:])
         # To average over an input, keep the modes constant in it and average over its elements.
-        first[name] = share(part(alone, blocks.mean(axis=(0, 2), keepdims=True)))
+        first[name] = share(part(alone, blocks.mean(axis=(0, 2), keepdims=True)), change([name]))
         between = part(1 - varies, blocks - blocks.mean(axis=1, keepdims=True))
-        total[name] = share(part(varies, blocks) + between)
+        total[name] = share(part(varies, blocks) + between, whole - change(names - {name}))
     return SobolIndices(first, total), (variance > truncation).any(), clear.any()

@@ -32,7 +32,7 @@ from .._support.checks import (
 )
 from .._time.restart import Restart
 from .._time.status import Status
-from . import distribution, moments, realisations
+from . import distribution, moments, realisations, weak
 from .balance import limiter_is_busy
 from .estimate import ErrorEstimate
 from .mapping import Leading, StateFunction
@@ -79,6 +79,7 @@ class Solution(eqx.Module):
     _gauges: "Solution | None" = None
     _restart: Restart | None = None
     estimate: ErrorEstimate | None = None
+    _weak: weak.WeakNodes | None = None
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -103,15 +104,15 @@ class Solution(eqx.Module):
 
     def mean(self, field: Field) -> Float[Array, "..."]:
         """The expected value of a field."""
-        return self._statistic(Quantity.mean, field)
+        return self._statistic(moments.mean, field)
 
     def variance(self, field: Field) -> Float[Array, "..."]:
         """The variance of a field, which is never negative."""
-        return self._statistic(Quantity.variance, field)
+        return self._statistic(moments.variance, field)
 
     def std(self, field: Field) -> Float[Array, "..."]:
         """The standard deviation. Where it is zero, so is its derivative."""
-        return self._statistic(Quantity.std, field)
+        return self._statistic(moments.std, field)
 
     def covariance(
         self, field: Field, other: Field | None = None, *, max_bytes: float = MAX_BYTES
@@ -140,7 +141,7 @@ class Solution(eqx.Module):
                 "standard_error needs MonteCarlo or QuasiMonteCarlo. This method draws no random "
                 "samples: resolution(field) estimates its error."
             )
-        return self._statistic(moments.standard_error, field, of)
+        return self._not_weak("standard_error", self._statistic(moments.standard_error, field, of))
 
     def quantile(
         self, field: Field, q: ArrayLike | Sequence[float], *, samples: int = _SAMPLES
@@ -217,7 +218,7 @@ class Solution(eqx.Module):
         elements, the Haar wavelets of their means follow the mean, then each mode on each element.
         """
         self._need_polynomials("coefficients")
-        return self._statistic(moments.coefficients, field)
+        return self._not_weak("coefficients", self._statistic(moments.coefficients, field))
 
     def evaluate(self, field: Field, values: Mapping[str, Any]) -> Float[Array, "..."]:
         """The field where the uncertain inputs have these values, in their own units.
@@ -237,7 +238,8 @@ class Solution(eqx.Module):
         Under `MonteCarlo` and `QuasiMonteCarlo` they are drawn from the run's own samples.
         """
         key, count = as_key(key, "key"), as_count(count, "count", least=1)
-        return self._statistic(realisations.sample, field, key, count, new_axes=1)
+        drawn = self._statistic(realisations.sample, field, key, count, new_axes=1)
+        return self._not_weak("sample", drawn)
 
     def resolution(self, field: Field) -> Resolution:
         """Where the expansion is under-resolved, and whether more degree or elements would help."""
@@ -298,6 +300,16 @@ class Solution(eqx.Module):
                 f"Galerkin, Collocation or SparseCollocation{instead and '; ' + instead}."
             )
 
+    def _not_weak(self, member: str, result: Array) -> Array:
+        if self._weak is None:
+            return result
+        message = (
+            f"{member} has no weak derivative by the input {{0!r}}, since it is no statistic of "
+            "the distribution. Take it of jax.lax.stop_gradient(solution), or solve with "
+            'derivative="discrete".'
+        )
+        return weak.refused(result, self._weak.ensemble, self._weak.ensemble.moving, message)
+
     def _quantity(self, field: Field) -> Quantity:
         """With the axes of `vmap` and of time in front of what is stored."""
         if callable(field):
@@ -307,9 +319,9 @@ class Solution(eqx.Module):
             raise TypeError(f"field must be a name or a function of the state, but is {field!r}.")
         check_known(field, self._fields, "field")
         stored, noise = self._fields[field], self._noise.get(field)
-        return Quantity(
-            self._ensemble, stored, noise, self._bounds.get(field), field in self._positive
-        )
+        own = self._bounds.get(field), field in self._positive
+        moved = self._weak and Quantity(self._weak.ensemble, self._weak.fields[field], None, *own)
+        return Quantity(self._ensemble, stored, noise, *own, moved)
 
     @property
     def _leading(self) -> Leading:
@@ -351,7 +363,7 @@ def check_one_run(solution: Solution, subject: str) -> None:
 def at_output(solution: Solution, index: tuple[int, ...]) -> Solution:
     """The solution at one of its output times."""
     fields = {name: field[index] for name, field in solution._fields.items()}
-    return replace(solution, times=solution.times[index], _fields=fields, _restart=None)
+    return replace(solution, times=solution.times[index], _fields=fields, _restart=None, _weak=None)
 
 
 def cut_out(solution: Solution, field: str, index: tuple[int | slice, ...]) -> Solution:
@@ -360,7 +372,12 @@ def cut_out(solution: Solution, field: str, index: tuple[int | slice, ...]) -> S
         {field: each[field][..., *index]} if field in each else {}
         for each in (solution._fields, solution._noise)
     )
-    return replace(solution, _fields=fields, _noise=noise, _restart=None)
+    return replace(solution, _fields=fields, _noise=noise, _restart=None, _weak=None)
+
+
+def without_weak_nodes(solution: Solution) -> Solution:
+    gauges = solution._gauges and without_weak_nodes(solution._gauges)
+    return replace(solution, _weak=None, _gauges=gauges)
 
 
 def inputs_of(solution: Solution) -> Inputs:

@@ -25,6 +25,7 @@ from .stage3_setup import set_up
 from .stage4_restart import check_fit, check_restart, restart_of
 from .stage5_run import Plan, run_nodes
 from .stage6_report import report
+from .weak import NO_RESTART, Derivative, moving_inputs, with_weak_derivatives
 
 MAX_STEPS = 100_000
 
@@ -47,6 +48,7 @@ def solve(
     devices: Devices = None,
     max_bytes: float = MAX_BYTES,
     batch_size: int | None = None,
+    derivative: Derivative = "discrete",
 ) -> Solution:
     """Carry uncertain inputs through a problem, from t = 0 or from `start` to each of `times`.
 
@@ -75,6 +77,9 @@ def solve(
         max_bytes: A run estimated to need more memory than this is refused.
         batch_size: How many nodes, or Galerkin elements, run together and share their time steps.
             By default all do, unless they are samples or would far outgrow the cache.
+        derivative: How a statistic is differentiated by a distribution's parameters. "discrete"
+            gives the slope of the computed value. "weak" goes through the density instead, needs
+            no backward pass, and converges to the true derivative at shocks too.
 
     Raises:
         ValueError, TypeError: For a bad argument, before the time loop compiles.
@@ -84,7 +89,12 @@ def solve(
         restart = restart_of(start)
         method, scheme = method or restart.method, scheme or restart.scheme
     check_known(autodiff, ("reverse", "forward"), "autodiff")
-    request = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
+    check_known(derivative, ("discrete", "weak"), "derivative")
+    request = asked = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
+    if is_weak := derivative == "weak" and bool(moving_inputs(asked.inputs)):
+        request = asked._replace(inputs=asked.inputs.held())
+    if start is not None and (is_weak or start._weak):
+        raise ValueError(NO_RESTART)
     control, placement = step_control(request, max_steps, autodiff, progress), read_devices(devices)
     keeps_state = not throw or isinstance(request.method, Galerkin)
     at_once = plan_batches(request, max_bytes, placement.on_cpu, keeps_state, batch_size)
@@ -109,6 +119,8 @@ def solve(
             raise
         raise TypeError('jvp and jacfwd need solve(..., autodiff="forward").') from error
     solution = report(solution, setup.violations, bool(throw), placement.mesh)
+    if is_weak:
+        return with_weak_derivatives(solution, model, asked, setup, plan, bool(throw), max_bytes)
     if method is None and not doubts and not is_traced((solution._fields, solution.status)):
         for doubt in doubts_after(
             solution, request.signature.fields[: request.signature.conserved]

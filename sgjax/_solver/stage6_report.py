@@ -1,5 +1,7 @@
 """Stage 6: turning a run's status into an exception or a warning."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox.internal as eqxi
@@ -7,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from .._inputs.violations import Violation, raise_for
 from .._results.solution import Solution
@@ -16,6 +18,9 @@ from .._support.checks import is_traced, without_gradient
 from .._support.devices import on_every_device
 from .._time.status import SolveError, Status, warning_of, warns
 
+# A run's trouble is 0 for none, 1 for a warning, or this.
+FAILS = 2
+
 
 def report(solution: Solution, violations: list[Violation], throw: bool, mesh: Any) -> Solution:
     """Warn and raise now if the status is known. Under `jit`, the solution does so when run."""
@@ -23,36 +28,47 @@ def report(solution: Solution, violations: list[Violation], throw: bool, mesh: A
         _tell(solution.status, violations, throw=throw)
         return solution
     status, violations = without_gradient((solution.status, violations))
-    troubled = eqxi.unvmap_any(warns(status) | (~status.ok & throw))
+    trouble = jnp.where(~status.ok & throw, FAILS, warns(status).astype(int))
+    if not throw and is_traced(eqxi.unvmap_any(trouble > 0)):
+        return solution
+    one = tell_when_run(partial(_tell, throw=throw), trouble, (status, violations), mesh)
+    # The outputs wait for the callback, and so does whatever follows from them.
+    return jax.tree.map(lambda x: x * one.astype(x.dtype), solution) if is_traced(one) else solution
+
+
+def tell_when_run(
+    tell: Callable[..., None], trouble: Array, arguments: tuple, mesh: Any
+) -> Bool[Array, ""]:
+    """Call `tell` if there is trouble: under `vmap`, for the run with the most.
+
+    It gives True unless that run fails, but only once that is done.
+    """
+    troubled = eqxi.unvmap_any(trouble > 0)
     if not is_traced(troubled):
         if troubled:
-            _tell(*_worst(status, violations), throw=throw)
-        return solution
-    if not throw:
-        return solution
-    mesh = mesh or jax.typeof(status.time).sharding.mesh
+            tell(*_worst(trouble, arguments)[1])
+        return ~troubled | True
+    mesh = mesh or jax.typeof(trouble).sharding.mesh
 
     def on_host() -> Array:
-        worst = _worst(status, violations)
-        on_every_device(_tell, mesh, *worst)
-        return worst[0].ok
+        most, worst = _worst(trouble, arguments)
+        on_every_device(tell, mesh, *worst)
+        return most < FAILS
 
-    # The outputs wait for the callback, and so does whatever follows from them.
-    one = lax.cond(troubled, on_host, lambda: jnp.ones((), bool))
-    return jax.tree.map(lambda leaf: leaf * one.astype(leaf.dtype), solution)
+    return lax.cond(troubled, on_host, lambda: jnp.ones((), bool))
 
 
 @jax.custom_batching.custom_vmap
-def _worst(status: Status, violations: list[Violation]) -> tuple[Status, list[Violation]]:
-    """The report itself, or under `vmap` that of the first run that failed, or else warns."""
-    return status, violations
+def _worst(trouble: Array, arguments: tuple) -> tuple[Array, tuple]:
+    """These themselves, or under `vmap` those of the first run with the most trouble."""
+    return trouble, arguments
 
 
 @_worst.def_vmap
-def _(size: int, batched: list, status: Status, violations: list[Violation]) -> tuple[tuple, tuple]:
-    run = jnp.argmax(jnp.broadcast_to(jnp.where(status.ok, warns(status).astype(int), 2), size))
+def _(size: int, batched: list, trouble: Array, arguments: tuple) -> tuple[tuple, tuple]:
+    run = jnp.argmax(jnp.broadcast_to(trouble, size))
     chosen = jax.tree.map(
-        lambda leaf, mapped: leaf[run] if mapped else leaf, (status, violations), tuple(batched)
+        lambda leaf, mapped: leaf[run] if mapped else leaf, (trouble, arguments), tuple(batched)
     )
     return _worst(*chosen), jax.tree.map(lambda _: False, chosen)
 

@@ -1,7 +1,9 @@
 """Where a result ends and its error begins, and the warning that it may be far off."""
 
+import contextlib
 import traceback
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import equinox as eqx
@@ -46,3 +48,11 @@ def _frames_inside() -> int:
     ours = {Path(__file__).parents[1], Path(eqx.__file__).parent, Path(jax.__file__).parent}
     stack = enumerate(reversed(traceback.extract_stack()))
     return next((k for k, frame in stack if ours.isdisjoint(Path(frame.filename).parents)), 1)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For the runs that serve another, which gives any warning once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        yield

@@ -150,3 +150,19 @@ def repair_if(
     # The CPU's reductions are vectorised for floats alone.
     anywhere = eqxi.unvmap_any(jnp.max(needed.astype(float)) > 0)
     return lax.cond(anywhere, jax.checkpoint(repair, prevent_cse=False), lambda same: same, value)
+
+
+def motion(value: ArrayLike) -> Array:
+    """Zero, with the derivatives of the value."""
+    return jnp.asarray(value) - lax.stop_gradient(value)
+
+
+@jax.custom_jvp
+def with_motion(value: Array, change: Array) -> Array:
+    """The value exactly, even if `change` is NaN, and the derivatives of their sum."""
+    return value
+
+
+@with_motion.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    return with_motion(*primals), tangents[0] + tangents[1]

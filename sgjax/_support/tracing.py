@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool
+
+Tree = TypeVar("Tree")
 
 
 def dependencies(function: Callable[[dict], Any], values: Mapping[str, Any]) -> list[str]:
@@ -46,6 +48,16 @@ def _depends_on(
     return any(found)
 
 
+def calls(traced: Any, name: str) -> bool:
+    """Whether a jaxpr calls a jitted function of that name, at any depth."""
+    operations = getattr(getattr(traced, "jaxpr", traced), "eqns", ())
+    return any(
+        each.params.get("name") == name
+        or any(calls(inner, name) for inner in jax.tree.leaves(list(each.params.values())))
+        for each in operations
+    )
+
+
 @jax.custom_jvp
 def is_differentiated(value: Array) -> Bool[Array, ""]:
     return jnp.array(False)
@@ -53,4 +65,32 @@ def is_differentiated(value: Array) -> Bool[Array, ""]:
 
 @partial(is_differentiated.defjvp, symbolic_zeros=True)
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Any]:
-    return jnp.array(not isinstance(tangents[0], SymbolicZero)), np.zeros((), jax.dtypes.float0)
+    return jnp.array(not _is_zero(tangents[0])), np.zeros((), jax.dtypes.float0)
+
+
+def on_derivative(value: Tree, of: Any, act: Callable[[Any], Any], *, given: Any = None) -> Tree:
+    """The value. If `of` is differentiated, `act(given)` runs, and gives its tangents' factor."""
+
+    @jax.custom_jvp
+    def watched(value: Tree, of: Any, given: Any) -> Tree:
+        return value
+
+    @partial(watched.defjvp, symbolic_zeros=True)
+    def _(primals: tuple, tangents: tuple) -> tuple[Tree, Tree]:
+        own, theirs = (jax.tree.leaves(each, is_leaf=_is_zero) for each in tangents[:2])
+        factor = 1 if all(map(_is_zero, theirs)) else act(primals[2])
+        own = [each if _is_zero(each) else factor * each for each in own]
+        return watched(*primals), jax.tree.structure(primals[0]).unflatten(own)
+
+    return watched(value, of, given)
+
+
+def refusing_derivative(value: Tree, of: Any, message: str) -> Tree:
+    def refuse(_: None) -> None:
+        raise ValueError(message)
+
+    return on_derivative(value, of, refuse)
+
+
+def _is_zero(tangent: Any) -> bool:
+    return isinstance(tangent, SymbolicZero)

@@ -1,0 +1,128 @@
+"""Weak derivatives of statistics.
+
+Each function gives a change: a zero whose first and second derivatives are those of a statistic
+by the densities' parameters. The statistic itself has those by all else.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.nn import sigmoid
+from jaxtyping import Array, Float
+
+from .._chaos.ensembles import AbstractPolynomials
+from .._chaos.reweighted import ReweightedEnsemble
+from .._support.numerics import contract, with_motion
+from .._support.tracing import refusing_derivative
+from .quantity import Quantity, by_entry
+
+Values = Float[Array, " node"]
+
+
+class WeakNodes(NamedTuple):
+    """What a solution keeps for its weak derivatives."""
+
+    ensemble: ReweightedEnsemble
+    fields: dict[str, Float[Array, "..."]]
+
+
+class Weighting(NamedTuple):
+    """Of equally likely values, and after them some of no weight."""
+
+    weights: Values
+    changes: Values
+    # How many have a weight, and the width in logits over which their density is taken.
+    count: int
+    width: float
+
+
+def ensemble_of(weak: Quantity) -> ReweightedEnsemble:
+    assert isinstance(weak.ensemble, ReweightedEnsemble)
+    return weak.ensemble
+
+
+def of_mean(weak: Quantity) -> Float[Array, "*rest"]:
+    return contract(ensemble_of(weak).changes, _departures(weak))
+
+
+def of_variance(weak: Quantity) -> Float[Array, "*rest"]:
+    return contract(ensemble_of(weak).changes, _departures(weak) ** 2) - of_mean(weak) ** 2
+
+
+def of_covariance(first: Quantity, second: Quantity) -> Float[Array, "..."]:
+    weighted = jnp.moveaxis(_departures(first), 0, -1) * ensemble_of(first).changes
+    means = jnp.tensordot(of_mean(first), of_mean(second), axes=0, precision="highest")
+    return contract(weighted, _departures(second)) - means
+
+
+def of_variance_from(weak: Quantity, names: Collection[str]) -> Float[Array, "*rest"]:
+    """The variance that these inputs cause without any other."""
+    ensemble = ensemble_of(weak)
+    assert ensemble.grids is not None
+    return ensemble.grids.change_of_variance(_departures(weak), ensemble.inputs, names)
+
+
+def of_average(values: Values, weighting: Weighting) -> Float[Array, ""]:
+    return contract(weighting.changes, values - values[: weighting.count].mean())
+
+
+def of_quantile(values: Values, weighting: Weighting, q: Float[Array, "*level"]) -> Array:
+    """A quantile is the least value, plus each gap that has less than q below it."""
+    gaps, below, change = _gaps(values, weighting)
+    kernel, slope = _kernel(below, q, weighting)
+    return -contract(change * (kernel + slope * change / 2), gaps)
+
+
+def of_tail_mean(values: Values, weighting: Weighting, q: Float[Array, "*level"]) -> Array:
+    gaps, below, change = _gaps(values, weighting)
+    above = (below >= q[..., None]).astype(float)
+    bend = jnp.where(q[..., None] > 0, _kernel(below, q, weighting)[0], 0)
+    return -contract(change * (above + bend * change / 2), gaps) / (1 - q)
+
+
+def refused(
+    result: Array, ensemble: ReweightedEnsemble, names: Collection[str], message: str
+) -> Array:
+    """The result, which raises if it is differentiated by these inputs' densities."""
+    for name in names:
+        each = ensemble.inputs.random[name]
+        parameters = [getattr(each, own) for own in each.density_parameters]
+        result = refusing_derivative(result, parameters, message.format(name))
+    return result
+
+
+def at_further_nodes(quantity: Quantity, germs: list[Values], found: Array) -> Array:
+    """What a run found at these germs, with the derivatives that the polynomials have there."""
+    assert isinstance(quantity.ensemble, AbstractPolynomials)
+    basis, local = quantity.polynomials()
+    probe = basis.probe(germs, len(found))
+    return with_motion(found, by_entry(probe.read, probe.cost(local), local.shape[2:], local))
+
+
+def _departures(weak: Quantity) -> Float[Array, "node *rest"]:
+    return weak.stored - weak.mean()
+
+
+def _gaps(values: Values, weighting: Weighting) -> tuple[Values, Values, Values]:
+    """Between neighbours in order, with the probability below each, and the change of that."""
+    order = jnp.argsort(values)
+    below, change = (jnp.cumsum(each[order])[:-1] for each in weighting[:2])
+    return jnp.diff(values[order]), below, change
+
+
+def _kernel(below: Values, q: Array, weighting: Weighting) -> tuple[Array, Array]:
+    """A bump of unit area about q, and its slope. It narrows in the tails, down to a few values."""
+    count = weighting.count
+    least = min(4 / count, 0.5)
+    q = jnp.clip(q, least, 1 - least)[..., None]
+    width = jnp.maximum(weighting.width, 1 / (count * q * (1 - q)))
+
+    def bump(p: Array) -> tuple[Array, Array]:
+        step = sigmoid(jnp.log(p * (1 - q) / (q * (1 - p))) / width)
+        height = step * (1 - step) / (p * (1 - p))
+        return height, height * ((1 - 2 * step) / width - (1 - 2 * p)) / (p * (1 - p))
+
+    area = bump(jnp.arange(1.0, count) / count)[0].sum(axis=-1, keepdims=True) / count
+    height, slope = bump(jnp.clip(below, 0.5 / count, 1 - 0.5 / count))
+    return height / area, slope / area
