@@ -10,6 +10,8 @@ from .kinds import is_arithmetic, is_costly, needed_for
 _MOST_RESULTS = 15
 # LLVM vectorises a kernel with several results only if it has at most about so many instructions.
 _MOST_INSTRUCTIONS = 340
+# A derivative's kernel has many more results, and near that limit ran three times slower.
+_MOST_IN_A_DERIVATIVE = 260
 # A stage ends so many before that, since its last operation may bring others with it.
 _ROOM = 20
 # A value that a later kernel needs is stored, if it takes more instructions to compute again.
@@ -23,6 +25,8 @@ class Stages:
     """
 
     def __init__(self, operations: list[Operation]) -> None:
+        is_derivative = any(each.name == "add_any" for each in operations)
+        self.most = _MOST_IN_A_DERIVATIVE if is_derivative else _MOST_INSTRUCTIONS
         self.stored: set[Value] = set()
         # By value, the arithmetic on it that no kernel has done yet.
         self.waiting: dict[Value, set[Operation]] = defaultdict(set)
@@ -56,7 +60,7 @@ class Stages:
             )
             stage.append(operation)
             whole |= more
-            if size.add(more) >= _MOST_INSTRUCTIONS - _ROOM:
+            if size.add(more) >= self.most - _ROOM:
                 yield stage
                 stage, whole, size = [], set(), _Size()
         yield stage
@@ -68,13 +72,13 @@ class Stages:
         """Each value joins the kernel with room that has most of its work, or starts another."""
         kernels: list[tuple[list[Value], set[Operation]]] = []
         needs = {value: needed_for([value], self.is_stored) for value in values}
-        if len(values) <= _MOST_RESULTS and _fits(set().union(*needs.values())):
+        if len(values) <= _MOST_RESULTS and self._fits(set().union(*needs.values())):
             return [values] if values else []
         for value in sorted(values, key=lambda each: -len(needs[each])):
             fitting = (
                 (own, work)
                 for own, work in kernels
-                if len(own) < _MOST_RESULTS and _fits(work | needs[value])
+                if len(own) < _MOST_RESULTS and self._fits(work | needs[value])
             )
             own, work = max(
                 fitting, key=lambda each: len(each[1] & needs[value]), default=([], set())
@@ -84,6 +88,9 @@ class Stages:
             own.append(value)
             work |= needs[value]
         return [own for own, _ in kernels]
+
+    def _fits(self, work: set[Operation]) -> bool:
+        return _Size().add(work) <= self.most
 
 
 class _Size:
@@ -98,7 +105,3 @@ class _Size:
             self.values.update(v for v in operation.inputs + operation.outputs if len(v.shape) > 1)
             self.extra += 3 * is_costly(operation)
         return len(self.values) + self.extra
-
-
-def _fits(work: set[Operation]) -> bool:
-    return _Size().add(work) <= _MOST_INSTRUCTIONS
