@@ -38,6 +38,7 @@ benchmark: $(VENV)/.installed-benchmark
 	for script in $(filter-out %anuga.py %monai_errors.py,$(wildcard experiments/benchmarks/[a-z]*.py)); do \
 	$(BIN)/python $$script || exit 1; done
 	$(if $(MONAI),$(BIN)/python experiments/benchmarks/against_anuga.py "$(MONAI)" && \
+	$(BIN)/python experiments/benchmarks/gradient_cost.py "$(MONAI)" && \
 	$(BIN)/python experiments/benchmarks/monai_errors.py "$(MONAI)",@echo "Without MONAI=folder, the Monai valley is left out.")
 
 $(BIN)/python $(LOWEST)/bin/python:

@@ -330,9 +330,12 @@ class RandomProblem(NamedTuple):
     name: str
     family: Family
     inputs: dict[str, Any]
-    # The uncertain inputs again, as scipy's.
-    laws: dict[str, Any]
     tolerance: float
+
+    @property
+    def laws(self) -> dict[str, Any]:
+        """The uncertain inputs again, as scipy's."""
+        return {k: _law(each) for k, each in self.inputs.items() if not isinstance(each, float)}
 
     def true_error(self, solution: sg.Solution, samples: int = 2**14) -> float:
         field = self.family.field
@@ -360,6 +363,14 @@ class RandomProblem(NamedTuple):
         return origin + first, np.sqrt(np.maximum(second - first**2, 0))
 
 
+def _law(given: Any) -> Any:
+    if isinstance(given, sg.Normal):
+        return stats.norm(given.mean, given.std)
+    span = given.low, given.high - given.low
+    flat = isinstance(given, sg.Uniform)
+    return stats.uniform(*span) if flat else stats.beta(given.alpha, given.beta, *span)
+
+
 def _samples(laws: dict[str, Any], count: int) -> tuple[list[tuple[str, np.ndarray]], np.ndarray]:
     points = stats.qmc.Sobol(len(laws), seed=0).random(count).T
     values, weights = [], np.ones(count)
@@ -378,7 +389,7 @@ def random_problem(seed: int) -> RandomProblem:
     family = FAMILIES[name]
     names = list(family.parameters)
     uncertain = random.choice(names, random.integers(1, len(names) + 1), replace=False)
-    inputs, laws = {}, {}
+    inputs = {}
     for parameter, (low, high, widest) in family.parameters.items():
         centre, half = random.uniform(low, high), widest * 10 ** random.uniform(-0.8, 0)
         kind = random.choice(["uniform", "normal", "beta"], p=[0.55, 0.3, 0.15])
@@ -387,12 +398,9 @@ def random_problem(seed: int) -> RandomProblem:
             inputs[parameter] = centre
         elif kind == "normal":
             inputs[parameter] = sg.Normal(centre, half / 3)
-            laws[parameter] = stats.norm(centre, half / 3)
         elif kind == "beta":
             inputs[parameter] = sg.Beta(2.0, 3.0, *ends)
-            laws[parameter] = stats.beta(2, 3, ends[0], 2 * half)
         else:
             inputs[parameter] = sg.Uniform(*ends)
-            laws[parameter] = stats.uniform(ends[0], 2 * half)
     tolerance = float(f"{np.exp(random.uniform(*np.log(family.tolerances))):.1e}")
-    return RandomProblem(name, family, inputs, laws, tolerance)
+    return RandomProblem(name, family, inputs, tolerance)

@@ -44,6 +44,7 @@ def signature(name, function):
 
 def members(kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    fields += getattr(kind, "_fields", ())
     return [name for name in dict.fromkeys([*fields, *vars(kind)]) if not name.startswith("_")]
 
 

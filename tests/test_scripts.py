@@ -32,6 +32,8 @@ EXPERIMENTS = {
     "floods": r"(?s)MusclHancock +Stoker \d.*Ritter \d.*bump\.png",
     "planes": r"(?s)circular-dam: .* from its mirror image.*circular-dam-gauges\.png",
     "shock_sensitivities": r"(?s)exact +-0\.01.*dense nodes, 30 +-0\.01",
+    "weak_derivatives": r"(?s)interface, 60 cells, weak: \d+\.\d%.*weak-derivatives\.png",
+    "derivative_errors": r"(?s)off by +0\.\d%.*within a factor of 3.*derivative-errors\.png",
     "recover_inputs": r"Gamma is off by [01]\.\d+%, the centre by 0\.\d+ cells",
     "robust_barrier": r"(?s)robust: .*in 2 steps.*robust-barrier\.png",
     "error_estimates": r"(?s)1 of 1 estimates.*1 of 1 studies.*error-estimates\.png",

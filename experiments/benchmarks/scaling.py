@@ -13,7 +13,6 @@ import sgjax as sg
 jax.config.update("jax_enable_x64", True)
 use_one_core()
 SOD = replace(sg.cases.get("sod-gamma"), cells=800)
-METHODS = {"Galerkin(8)": sg.Galerkin(8), "Collocation(9)": sg.Collocation(9)}
 
 print("Nanoseconds for each cell, node and step, and their ratio to that on 800 cells")
 for label, base, larger in (
@@ -41,13 +40,6 @@ def megabytes(function: object) -> float:
     """XLA allocates a program's working memory in one piece, whose size it reports."""
     return jax.jit(function).lower(SOD.inputs).compile().memory_analysis().temp_size_in_bytes / 1e6
 
-
-print("A reverse gradient over the forward run")
-for label, method in METHODS.items():
-    value = partial(spread, replace(SOD, method=method))
-    runs = (partial(jax.jit(each), SOD.inputs) for each in (value, jax.grad(value)))
-    forward, reverse = median_seconds(list(runs))
-    print(f"  {label}: {reverse:.3f} s over {forward:.3f} s, {reverse / forward:.1f} times")
 
 print("Megabytes with 400 and with 4,000 steps, under Collocation(9)")
 fixed = (sg.MusclHancock(dt=SOD.times / steps) for steps in (400, 4000))

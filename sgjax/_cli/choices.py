@@ -90,7 +90,7 @@ def chosen_case(given: str, choices: Choices) -> tuple[str, Case]:
 
 
 def objective_of(
-    case: Case, field: str | None, statistic: str | None, at: str | None
+    case: Case, field: str | None, statistic: str | None, at: str | None, derivative: str
 ) -> tuple[Callable[[Any], Any], str]:
     """A statistic at the last time as a function of the inputs, and the words for it."""
     inputs, end = read_inputs(case.model, case.inputs), np.ravel(case.times)[-1]
@@ -103,10 +103,11 @@ def objective_of(
     )
     check_known(field, fields, "field")
     check_known(statistic, ("mean", "std", "variance"), "statistic")
+    check_known(derivative, ("discrete", "weak"), "derivative")
     gauges = None if at is None else Gauges([numbers(at, float, "--at", "0.7 or 0.7,0.2")], end)
 
     def objective(inputs: Any) -> Any:
-        solution = case.solve(inputs=inputs, times=end, gauges=gauges)
+        solution = case.solve(inputs=inputs, times=end, gauges=gauges, derivative=derivative)
         return getattr(solution.gauges if gauges else solution, statistic)(field).mean()
 
     return (

@@ -185,6 +185,9 @@ def sensitivities(
         str | None, _option("A point, x or x,y, instead of the average over the grid.")
     ] = None,
     check: Annotated[bool, _option("Compare with finite differences.")] = False,
+    derivative: Annotated[
+        str, _option("discrete, or weak, which is nearer the truth at shocks and compiles sooner.")
+    ] = "discrete",
     cells: Cells = None,
     times: Times = None,
     method: Method = None,
@@ -205,7 +208,7 @@ def sensitivities(
         name, chosen = chosen_case(
             case, Choices(cells, times, method, degree, elements, samples, seed, scheme, precision)
         )
-        objective, title = objective_of(chosen, field, statistic, at)
+        objective, title = objective_of(chosen, field, statistic, at, derivative)
         check_writable(out)
         say_compiling(printable(name))
         found = find_sensitivities(objective, chosen.inputs, check=check)

@@ -25,14 +25,12 @@ from .laws import SOBOL_ORDER, combined, on_finer_grid, remainder
 from .lines import Lines, find_anchors
 from .moments import Moments, Terms
 from .node_sets import Size
-from .orders import Change, Order, observed_order
+from .orders import MANY_PLACES, Change, Order, observed_order
 from .reference import Reference, Sizes, reference
 from .runs import Run, Runs
 
 # A reference may be off by this share of the run's error, which adds little to the estimate.
 _DOUBT = 0.4
-# At fewer places than this, a difference may be small by chance.
-_MANY_PLACES = 12
 
 
 class Assessment(NamedTuple):
@@ -81,7 +79,7 @@ class Assessor:
         least, most = request.scheme.orders
         # A jump in the initial data leaves an error of first order, even in a fan.
         bounds = least, min(most, 1.1 if self.starts_rough else most)
-        erratic = moments.mean.size < _MANY_PLACES * times
+        erratic = moments.mean.size < MANY_PLACES * times
         order = observed_order(change, earlier, bounds, noise, rough, erratic, max(quarter or half))
         if not math.isfinite(order.error):
             return Assessment.unknown(self.runs.rules.spans)
@@ -98,7 +96,7 @@ class Assessor:
         smooth = not order.has_jumps and off.size() > order.error / 2
         if quarter and coarsest and smooth and isinstance(run.method, Galerkin):
             levels = (half, moments), (quarter, coarsest)
-            kinks = max(kinks, self._grid_error_between(best, *levels))
+            off = off.shrunk_to(max(off.size() - self._grid_error_between(best, order, *levels), 0))
         off = _without_noise(off, kinks)
         blur = max(order.error * factor**order.value, smearing(coarse, run.terms) * order.has_jumps)
         sizes, total = self.runs.rules.sizes_of(run.method), combined(parts.values())
@@ -119,14 +117,16 @@ class Assessor:
         by_input = {name: from_inputs * part / (total or 1) for name, part in parts.items()}
         return Assessment(error, from_grid, by_input, order, lines, best, off.size(), blur)
 
-    def _grid_error_between(self, best: Reference, *levels: tuple[Cells, Moments]) -> float:
+    def _grid_error_between(
+        self, best: Reference, order: Order, *levels: tuple[Cells, Moments]
+    ) -> float:
         """The part of a smooth run's distance from the reference that grows on a coarser grid.
 
         Galerkin's limiters and speeds are not those of nodes alone, and so nor is its grid's error.
         """
         near, far = (own.distance(self.runs.moments(cells, best.nodes)) for cells, own in levels)
-        growth = ratio(levels[0][0], levels[1][0]) ** 2
-        return remainder(far, near) / remainder(growth, 1)
+        growth = ratio(levels[0][0], levels[1][0]) ** min(max(order.value, 1), 2)
+        return max(far - near, 0) / (growth - 1)
 
     def _reference(
         self, run: Run, lines: Lines, grid_error: float, factor: float

@@ -10,17 +10,18 @@ from .._inputs.named import read_inputs
 from .._problem.model import Model
 from .._results.solution import Field
 from .._schemes.choice import sharpest_scheme
-from .._solver.stage1_request import signature_of
+from .._solver.stage1_request import Request, signature_of
 from .._solver.stage2_memory import plan_batches
 from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import MAX_BYTES, Condition, above, as_flag, as_number, enforce
+from ..cases import Case
 from .estimate import read_study, refuse_tracing
-from .grids import read_grids
+from .grids import Grids, read_grids
 from .planning import first_method
 from .refinement import Refinement
 from .result import Convergence, solution_with
 from .runs import Runs
-from .target import read_target
+from .target import Target, read_target
 from .watch import Watch
 
 MAX_SECONDS = 600.0
@@ -58,24 +59,10 @@ def converge(
     """
     refuse_tracing(inputs, times, tolerance, options)
     tolerance = float(as_number(tolerance, "tolerance"))
-    seconds = float(as_number(max_seconds, "max_seconds"))
     enforce([above("tolerance", np.float64(tolerance), 0)])
-    enforce([Condition("max_seconds", "above 0", seconds, seconds > 0)])
-    watch = Watch(seconds, as_flag(progress, "progress"))
-    sorted_inputs = read_inputs(model, inputs)
-    kind, method = signature_of(model, sorted_inputs).kind, options.pop("method", None)
-    grids = read_grids(model, sorted_inputs, options.pop("cells", None))
-    if grids.halved(grids.first) is None:
-        grids = grids._replace(first=grids.scaled(grids.first, 4))
-    if options.get("scheme") is None:
-        options["scheme"] = sharpest_scheme(kind)
-    case, request = read_study(model, inputs, times, grids.first, method, options)
-    if (target := read_target(field, request)).written_for is not None:
-        raise ValueError(
-            "The function of the state must mean the same on every grid, since converge changes "
-            "the cells. Take a mean instead of a sum, no index and no array of the grid's size, "
-            "and Gauges for a value at a point. estimate_error takes any function."
-        )
+    watch = Watch(read_seconds(max_seconds), as_flag(progress, "progress"))
+    method = options.get("method")
+    case, request, grids, target = read_refinement(model, inputs, times, field, options)
     runs = Runs(case, request, target, watch.between_batches)
     start = first_method(runs.rules) if method is None else request.method
     max_bytes = options.get("max_bytes", MAX_BYTES)
@@ -94,3 +81,31 @@ def converge(
         watch.say(message)
     solution = solution_with(run, found, target.name)
     return Convergence(solution, run.case, *found[:3], study.converged, message, history, tolerance)
+
+
+def read_seconds(max_seconds: Any) -> float:
+    seconds = float(as_number(max_seconds, "max_seconds"))
+    enforce([Condition("max_seconds", "above 0", seconds, seconds > 0)])
+    return seconds
+
+
+def read_refinement(
+    model: Model, inputs: Mapping[str, Any], times: Any, field: Field, options: dict[str, Any]
+) -> tuple[Case, Request, Grids, Target]:
+    """Where a study that changes the cells begins."""
+    options = dict(options)
+    sorted_inputs = read_inputs(model, inputs)
+    kind, method = signature_of(model, sorted_inputs).kind, options.pop("method", None)
+    grids = read_grids(model, sorted_inputs, options.pop("cells", None))
+    if grids.halved(grids.first) is None:
+        grids = grids._replace(first=grids.scaled(grids.first, 4))
+    if options.get("scheme") is None:
+        options["scheme"] = sharpest_scheme(kind)
+    case, request = read_study(model, inputs, times, grids.first, method, options)
+    if (target := read_target(field, request)).written_for is not None:
+        raise ValueError(
+            "The function of the state must mean the same on every grid, since a study changes "
+            "the cells. Take a mean instead of a sum, no index and no array of the grid's size, "
+            "and Gauges for a value at a point. estimate_error takes any function."
+        )
+    return case, request, grids, target

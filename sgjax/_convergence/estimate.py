@@ -93,9 +93,13 @@ def read_study(
     return Case(model, inputs, times, cells, method, scheme, options=options), request
 
 
-def refuse_tracing(*arguments: Any) -> None:
+def is_tracing(*arguments: Any) -> bool:
     # Under jit even a constant is traced.
-    if is_traced((arguments, jnp.asarray(np.zeros(())) + 0)):
+    return is_traced((arguments, jnp.asarray(np.zeros(())) + 0))
+
+
+def refuse_tracing(*arguments: Any) -> None:
+    if is_tracing(*arguments):
         raise TypeError(
             "A study chooses its runs as it goes, so jit, vmap and grad cannot take it. Call it "
             "outside them, and use its case.solve(inputs=...) inside."

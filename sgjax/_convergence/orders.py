@@ -18,6 +18,8 @@ _AT_JUMPS = (0.0, 0.5, 0.8, 1.0, 1.4, 2.0, 3.0), (0.35, 0.6, 0.88, 1.0, 1.08, 1.
 _LEAST_ORDER = 0.25
 # Along the longest axis of the coarsest grid.
 _MANY_CELLS = 20
+# At fewer places than this, a difference may be small by chance.
+MANY_PLACES = 12
 
 
 class Order(NamedTuple):

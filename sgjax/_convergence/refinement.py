@@ -71,7 +71,7 @@ class Refinement:
                 plan = self._next(self._attempt(plan))
             reason = plan
         except OutOfTime:
-            reason = self._out_of_time
+            reason = self.watch.out_of_time
         except (KeyboardInterrupt, SolveError, ValueError) as error:
             if self.best is None:
                 raise
@@ -80,10 +80,6 @@ class Refinement:
         if self.converged:
             return f"Converged to the tolerance of {self.tolerance:g}."
         return f"Not converged to the tolerance of {self.tolerance:g}. {reason}{self._outlook()}"
-
-    @property
-    def _out_of_time(self) -> str:
-        return f"A better run would not end within max_seconds = {self.watch.max_seconds:g}."
 
     def _attempt(self, plan: Plan) -> Step:
         runs, watch, last = self.runs, self.watch, self._last
@@ -185,7 +181,7 @@ class Refinement:
             if self.runs.bytes_for(plan.cells, plan.method) > self.max_bytes:
                 reason = f"A better run would not fit in max_bytes = {self.max_bytes:.3g}."
             elif not self.watch.has_time_for(self.watch.seconds_for(run, plan.cells, plan.nodes)):
-                reason = self._out_of_time
+                reason = self.watch.out_of_time
             else:
                 return plan
             if (error := 1.2 * plan.error) > 0.75 * found.error:

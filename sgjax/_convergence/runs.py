@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,7 +21,7 @@ from .._schemes.base import AbstractScheme
 from .._solver.solve import MAX_STEPS, step_control
 from .._solver.stage1_request import Request
 from .._solver.stage2_memory import bytes_needed
-from .._support.accuracy import AccuracyWarning
+from .._support.accuracy import quietly
 from .._support.devices import read_devices
 from .._time.status import SolveError
 from ..cases import Case
@@ -106,15 +105,15 @@ class Runs:
 
     def compile(self, cells: Cells, method: AbstractMethod) -> None:
         """With a run that stops at once, so that the whole run's time is its own."""
-        with contextlib.suppress(SolveError), _quietly():
+        with contextlib.suppress(SolveError), quietly():
             if self._is_batched(method):
                 rows = self.rules.of(method).rows
                 next(self._batches(cells, rows, self._keep_batch_size(cells, len(rows)), 0.0, 0))
             else:
-                self._case_on(cells, method).solve(max_steps=1)
+                case_on(self.case, self.request, cells, method).solve(max_steps=1)
 
     def whole(self, cells: Cells, method: AbstractMethod) -> Run:
-        case = self._case_on(cells, method)
+        case = case_on(self.case, self.request, cells, method)
         if not self._is_batched(method):
             return self.solved(case, cells, method)
         nodes = self.rules.of(method)
@@ -143,8 +142,8 @@ class Runs:
         self._keep_batch_size(cells, run.nodes)
         if not isinstance(run.method, Galerkin):
             return self.probe(cells, [self.rules.of(run.method)])[0]
-        with _quietly():
-            solution = self._case_on(cells, run.method).solve(progress=False)
+        with quietly():
+            solution = case_on(self.case, self.request, cells, run.method).solve(progress=False)
         self.between_batches(None)
         return self.target.terms(jax.block_until_ready(solution), cells)
 
@@ -203,7 +202,7 @@ class Runs:
     def _batches(
         self, cells: Cells, rows: np.ndarray, size: int, pace: float, steps: int | None = None
     ) -> Iterator[Solution]:
-        scheme, control = self._scheme_on(cells), self._control
+        scheme, control = _scheme_on(self.request, cells), self._control
         request = self.request._replace(cells=cells, scheme=scheme)
         most = control.max_steps if steps is None else control.max_steps.dtype.type(steps)
         control = control._replace(dt=scheme.dt, max_steps=most, least_rate=np.float64(pace))
@@ -229,21 +228,16 @@ class Runs:
         end = float(np.max(times))
         return max(steps, 0) * float(control.cfl) / end if end and control.dt is None else 0.0
 
-    def _scheme_on(self, cells: Cells) -> AbstractScheme:
-        scheme = self.request.scheme
-        if scheme.dt is None:
-            return scheme
-        finer = max(a / b for a, b in zip(cells, self.request.cells, strict=True))
-        return eqx.tree_at(lambda each: each.dt, scheme, scheme.dt / finer)
 
-    def _case_on(self, cells: Cells, method: AbstractMethod) -> Case:
-        counts = cells if len(cells) > 1 else max(cells)
-        return replace(self.case, cells=counts, method=method, scheme=self._scheme_on(cells))
+def case_on(case: Case, request: Request, cells: Cells, method: AbstractMethod) -> Case:
+    """The case of that request, on other cells and nodes."""
+    counts = cells if len(cells) > 1 else max(cells)
+    return replace(case, cells=counts, method=method, scheme=_scheme_on(request, cells))
 
 
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """The run itself gives any warning, once."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        yield
+def _scheme_on(request: Request, cells: Cells) -> AbstractScheme:
+    scheme = request.scheme
+    if scheme.dt is None:
+        return scheme
+    finer = max(a / b for a, b in zip(cells, request.cells, strict=True))
+    return eqx.tree_at(lambda each: each.dt, scheme, scheme.dt / finer)

@@ -30,6 +30,10 @@ class Watch:
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
+    @property
+    def out_of_time(self) -> str:
+        return f"A better run would not end within max_seconds = {self.max_seconds:g}."
+
     def seconds_for(self, run: Run, cells: Cells, nodes: int) -> float:
         """Those of another run, by this one's."""
         work = math.prod(cells) / math.prod(run.cells) * ratio(cells, run.cells) * nodes / run.nodes

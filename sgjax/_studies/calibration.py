@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, final
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -110,12 +109,8 @@ def calibrate(
 
     def both(vector: Array) -> tuple[Array, Array]:
         def weighted(own: Array) -> Array:
-            # A leaf that is not fitted gets no tangent, which would cost time or be refused.
-            varied = parameters.tree(vector.at[np.flatnonzero(free)].set(own))
-            trees = parameters.tree(1.0 * free), varied, parameters.tree(vector)
-            return (
-                misses(jax.tree.map(lambda m, new, old: new if np.any(m) else old, *trees)) / errors
-            )
+            # A tangent for a leaf that is not fitted would cost time, or be refused.
+            return misses(parameters.varying(vector, free, own)) / errors
 
         return with_jacobian(weighted)(vector[free])
 

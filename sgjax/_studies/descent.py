@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -19,12 +20,15 @@ _MEMORY, _TRIALS = 20, 20
 _FIRST_STEP = 0.1
 # Wolfe's conditions, on the decrease and on the slope.
 _DECREASE, _FLATTENING = 1e-4, 0.9
+# As a shock passes from cell to cell, a value may wiggle by this share of all that a search gains.
+WIGGLE = 0.02
 
 
 def by_lbfgs(objective: Compiled, feasible: Feasible, point: Point) -> Iterator[Point]:
     """L-BFGS on the parameters that are free to move, each in units of its own size."""
-    scales, pairs = feasible.scales, deque(maxlen=_MEMORY)
+    scales, pairs, first = feasible.scales, deque(maxlen=_MEMORY), point.value
     while True:
+        search = partial(_line_search, objective, feasible, point, first - point.value)
         gradient = feasible.free_part(point.gradient * scales, point.position, point.gradient)
         if not gradient.any():
             return
@@ -35,12 +39,10 @@ def by_lbfgs(objective: Compiled, feasible: Feasible, point: Point) -> Iterator[
         steepest = -_FIRST_STEP * gradient / abs(gradient).max()
         later = None
         if len(curved):
-            later = _line_search(
-                objective, feasible, point, _newton_step(curved, gradient) * scales
-            )
+            later = search(_newton_step(curved, gradient) * scales)
         if later is None:
             pairs.clear()
-            later = _line_search(objective, feasible, point, steepest * scales)
+            later = search(steepest * scales)
         if later is None:
             return
         pairs.append(
@@ -72,9 +74,20 @@ def _preconditioned(positions: Array, gradients: Array) -> Array:
 
 
 def _line_search(
-    objective: Compiled, feasible: Feasible, start: Point, step: Vector
+    objective: Compiled, feasible: Feasible, start: Point, gain: float, step: Vector
 ) -> Point | None:
-    """Bisection on the weak Wolfe conditions, which unlike the strong ones can hold past a kink."""
+    """Bisection on the weak Wolfe conditions, which unlike the strong ones can hold past a kink.
+
+    `gain` is how far the objective has fallen so far.
+    """
+
+    def rise_to(trial: Point) -> float:
+        rise = trial.value - start.value
+        promised, later = ((trial.position - start.position) @ p.gradient for p in (start, trial))
+        # A weak slope is smoother than the value, so it overrules a rise that may be a wiggle.
+        wiggle = max(WIGGLE * gain, min(-promised, WIGGLE / 2 * abs(start.value)))
+        return min(rise, (promised + later) / 2) if objective.is_weak and rise <= wiggle else rise
+
     best, short, long, length = None, 0.0, np.inf, 1.0
     for _ in range(_TRIALS if np.isfinite(step).all() else 0):
         position = feasible.nearest(start.position + length * step, start.position)
@@ -82,7 +95,7 @@ def _line_search(
             break
         promised = start.gradient @ (moved := position - start.position)
         trial = objective.tried(position) if promised < 0 else None
-        if trial and trial.value < min((best or start).value, start.value + _DECREASE * promised):
+        if trial and rise_to(trial) < min(rise_to(best or start), _DECREASE * promised):
             best, short = trial, length
             if trial.gradient @ moved >= _FLATTENING * promised:
                 break

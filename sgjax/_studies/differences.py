@@ -1,4 +1,4 @@
-"""Finite differences, as a check on a gradient and for second derivatives."""
+"""Finite differences, as a check on a gradient, for its noise, and for second derivatives."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from .._support.numerics import precision
 from .evaluation import Compiled, Point
+from .feasible import distributions, read_feasible
+from .parameters import Vector
 
 # As shares of a parameter's size. A jump that is hidden from the gradient shows only in a step
 # that carries it past a quadrature point.
@@ -14,6 +16,10 @@ _LONG_STEPS = (0.01, 0.1, 0.4)
 _SHORT_SLACK, _LONG_SLACK = 0.01, 0.5
 # A disagreement matters from this share of the greatest effect of any parameter.
 _NEGLIGIBLE = 0.01
+# The steps for a weak derivative, in turn, and the share by which one may be off.
+_WEAK_STEPS, _WEAK_SLACK = (0.1, 0.4, 0.01), 0.3
+# A move by this share of each parameter shifts a shock within its cell.
+_JITTER = 0.01
 
 _HIDDEN_JUMP = (
     "A jump written as jnp.where(x < x0, ...) has no derivative by x0: write it with Piecewise or "
@@ -26,7 +32,27 @@ class Check(NamedTuple):
     problem: str = ""
 
 
-def check_gradient(objective: Compiled, start: Point) -> list[Check]:
+def gradient_noise(objective: Compiled, start: Point) -> Vector:
+    """How far each derivative strays from its trend, as all parameters move a little."""
+    parameters = objective.parameters
+    reach = _JITTER * parameters.scales
+    for prefix, each in distributions(parameters.tree(start.position)):
+        own = parameters.under(prefix.removesuffix("."), "inputs")
+        reach[own] = np.minimum(reach[own], np.min(each.spread().width) / 4)
+    # A parameter far from zero, such as a northing, may matter on a much smaller scale.
+    steep = abs(start.gradient) * reach > _JITTER * abs(start.value)
+    reach[steep] = _JITTER * abs(start.value / start.gradient[steep])
+    random, strays = np.random.default_rng(0), [np.zeros(len(reach))]
+    for _ in range(2):
+        shift = reach * random.uniform(0.4, 1, len(reach)) * random.choice([-1, 1], len(reach))
+        low, high = (objective.tried(start.position + sign * shift) for sign in (-1, 1))
+        if low and high:
+            strays.append(abs((low.gradient + high.gradient) / 2 - start.gradient))
+    # Two draws may well be several times smaller than the noise.
+    return 3 * np.max(strays, axis=0)
+
+
+def check_gradient(objective: Compiled, start: Point, errors: Vector) -> list[Check]:
     eps, scales = float(precision().eps), objective.parameters.scales
     # Limiters put kinks close together, so only a short difference lies between two of them.
     short_step = max(eps**0.5, 1e4 * eps)
@@ -48,6 +74,8 @@ def check_gradient(objective: Compiled, start: Point) -> list[Check]:
             checks.append(Check(long[k], problem))
         elif np.isnan(short[k]):
             checks.append(Check(np.nan, "The objective fails on both sides of this value."))
+        elif objective.is_weak and not near:
+            checks.append(_weak_check(objective, start, k, least + errors[k]))
         elif not near and not abs(long[k] - derivative) <= 5 * _SHORT_SLACK * abs(derivative):
             problem = "The difference disagrees: there is a kink here, or a stop_gradient."
             checks.append(Check(short[k], problem))
@@ -61,6 +89,21 @@ def check_gradient(objective: Compiled, start: Point) -> list[Check]:
         else:
             checks.append(Check(short[k]))
     return checks
+
+
+def _weak_check(objective: Compiled, start: Point, k: int, slack: float) -> Check:
+    """A weak derivative is the trend of the value, which only a step past its wiggles shows."""
+    derivative, slopes = start.gradient[k], []
+    scale = read_feasible(objective.parameters, None, "inputs").scales[k]
+    for share in _WEAK_STEPS:
+        slopes.append(_slope(objective, start, k, share * scale))
+        if abs(slopes[-1] - derivative) <= _WEAK_SLACK * abs(derivative) + slack:
+            return Check(slopes[-1])
+    problem = (
+        "No long difference agrees with this weak derivative. Either the value or the derivative "
+        "needs more nodes and cells, or there is a stop_gradient."
+    )
+    return Check(slopes[0], problem)
 
 
 def long_slope(objective: Compiled, start: Point, k: int) -> float:

@@ -12,7 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._solver.weak import reweighted
 from .._support.checks import TRACING_ERRORS, enforce
+from .._support.tracing import calls
 from .._time.status import SolveError
 from .feasible import distributions
 from .parameters import Parameters, Vector
@@ -34,6 +36,8 @@ class Compiled:
 
     def __init__(self, both: Callable[[Array], tuple], parameters: Parameters) -> None:
         self.parameters, self.evaluations, self.failures = parameters, 0, 0
+        # Whether any derivative may be weak, and so not the exact slope of the value.
+        self.is_weak = False
         try:
             self._both = jax.jit(both).lower(_working(parameters.values)).compile()
         except TRACING_ERRORS as error:
@@ -61,7 +65,7 @@ class Compiled:
             return None
 
 
-def scalar_function(objective: Any, parameters: Parameters) -> Callable[[Array], Array]:
+def _scalar_function(objective: Any, parameters: Parameters) -> Callable[[Array], Array]:
     if not callable(objective):
         raise TypeError(
             "objective must be a function from the parameters to one number, but is a "
@@ -87,7 +91,16 @@ def scalar_function(objective: Any, parameters: Parameters) -> Callable[[Array],
     return jax.jit(scalar)
 
 
-def with_gradient(scalar: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
+def compiled_objective(objective: Any, parameters: Parameters) -> Compiled:
+    scalar = _scalar_function(objective, parameters)
+    compiled = Compiled(_with_gradient(scalar), parameters)
+    # The trace is kept, so this costs next to nothing.
+    traced = jax.make_jaxpr(scalar)(_working(parameters.values))
+    compiled.is_weak = calls(traced, reweighted.__name__)
+    return compiled
+
+
+def _with_gradient(scalar: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
     """In reverse mode, unless a solve inside asks for forward mode."""
 
     def both(vector: Array) -> tuple[Array, Array]:

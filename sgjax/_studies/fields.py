@@ -1,19 +1,36 @@
-"""`field_sensitivities`: the derivatives of whole fields, in forward mode."""
+"""`field_sensitivities`: the derivatives of whole fields, and their errors."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, final
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._convergence.converge import MAX_SECONDS, read_refinement, read_seconds
+from .._convergence.estimate import is_tracing, read_study, refuse_tracing
+from .._convergence.grids import read_grids
+from .._convergence.target import read_target
+from .._convergence.watch import Watch
 from .._problem.model import Model
 from .._results.solution import Field, Solution
-from .._solver.solve import solve
-from .parameters import read_parameters
+from .._support.accuracy import warn_of_inaccuracy
+from .._support.checks import above, as_flag, as_number, enforce
+from ..cases import Case
+from .field_errors import FieldStudy
+from .field_refinement import refined
+from .field_slopes import Slopes, slopes_of
+from .parameters import Parameters, Vector, read_parameters
 
 
-class FieldSensitivities(NamedTuple):
+class _Derivatives(NamedTuple):
+    mean: dict[str, Float[Array, "..."]]
+    variance: dict[str, Float[Array, "..."]]
+    solution: Solution
+
+
+@final
+class FieldSensitivities(_Derivatives):
     """By parameter, such as "gamma.low", an array of the statistic's shape.
 
     Attributes:
@@ -22,9 +39,23 @@ class FieldSensitivities(NamedTuple):
         solution: The run itself.
     """
 
-    mean: dict[str, Float[Array, "..."]]
-    variance: dict[str, Float[Array, "..."]]
-    solution: Solution
+    _find_errors: Callable[[], Vector] | None = None
+
+    @functools.cached_property
+    def error(self) -> dict[str, float]:
+        """By parameter, the mean over places of |error of `mean`| + |error of `variance`|.
+
+        Without a `tolerance`, its first use makes three more runs, on coarser grids.
+        """
+        if self._find_errors is None:
+            raise ValueError(
+                "This is a copy, which has no model to run. Take the error of the result that "
+                "field_sensitivities gave, before jit, pickle or the like copies it."
+            )
+        return dict(zip(self.mean, self._find_errors().tolist(), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name == "error"}
 
 
 def field_sensitivities(
@@ -32,21 +63,80 @@ def field_sensitivities(
     inputs: Mapping[str, Any],
     times: ArrayLike | Sequence[float],
     field: Field,
+    *,
+    tolerance: float | Mapping[str, float] | None = None,
+    max_seconds: float = MAX_SECONDS,
     **options: Any,
 ) -> FieldSensitivities:
     """The derivatives of a field's mean and variance, everywhere, by every number in `inputs`.
 
-    The other arguments are those of `solve`. The cost grows with the number of parameters.
+    Those by a distribution's parameters are weak. Each by a fixed number is a central difference
+    that moves the waves by a few cells, and takes 6 to 30 runs. Both converge at shocks.
+
+    Args:
+        tolerance: Refine the cells and the nodes until each `error` is below this. A dict gives
+            one for some inputs or parameters. An `AccuracyWarning` says if it must stop sooner.
+        max_seconds: With a tolerance, no run begins that is foreseen to end later.
+        options: Those of `solve`. With a tolerance, `cells` and `method` are only where it starts.
+            `derivative="discrete"` gives the slopes of the computed values, as does `start`.
     """
-    parameters = read_parameters(inputs, "inputs")
-    options["autodiff"] = "forward"
+    parameters, seconds = read_parameters(inputs, "inputs"), read_seconds(max_seconds)
+    options.setdefault("derivative", "weak" if options.get("start") is None else "discrete")
+    differences = options["derivative"] == "weak" and not is_tracing(times, options)
+    asked = field, parameters, differences
+    if tolerance is not None:
+        refuse_tracing(times, tolerance, options)
+        tolerances = _read_tolerances(tolerance, parameters)
+        watch = Watch(seconds, as_flag(options.pop("progress", True), "progress"))
+        case, request, grids, _ = read_refinement(model, inputs, times, field, options)
+        study = FieldStudy(case, request, grids, *asked)
+        method = options.get("method") or study.first_method()
+        slopes, errors, reason = refined(study, method, tolerances, watch)
+        if reason:
+            k = np.argmax(errors.whole / tolerances)
+            warn_of_inaccuracy(
+                f"The derivative by {parameters.names[k]} has an error of about "
+                f"{errors.whole[k]:.1e}, above its tolerance of {tolerances[k]:g}. {reason}"
+            )
+        return _result(slopes, parameters, lambda: errors.whole)
 
-    def moments(vector: Array) -> tuple[tuple[Array, Array], Solution]:
-        solution = solve(model, parameters.tree(vector), times, **options)
-        return (solution.mean(field), solution.variance(field)), solution
+    if "cells" not in options:
+        raise TypeError("field_sensitivities needs cells=, or a tolerance= to choose them by.")
+    cells, method = options.pop("cells"), options.pop("method", None)
+    slopes = slopes_of(Case(model, inputs, times, cells, method, options=options), *asked)
 
-    slopes, solution = jax.jacfwd(moments, has_aux=True)(jnp.asarray(parameters.values))
-    mean, variance = (
-        dict(zip(parameters.names, jnp.moveaxis(each, -1, 0), strict=True)) for each in slopes
-    )
-    return FieldSensitivities(mean, variance, solution)
+    def find_errors() -> Vector:
+        refuse_tracing(times, options)
+        own = {name: value for name, value in options.items() if name != "throw"}
+        case, request = read_study(model, inputs, times, cells, method, own)
+        if read_target(
+            field, request._replace(recording=request.recording._replace(gauges=None))
+        ).written_for:
+            raise ValueError(
+                "An error needs other grids, so the function of the state must mean the same on "
+                "each. Take a mean instead of a sum, and no index or array of the grid's size."
+            )
+        study = FieldStudy(case, request, read_grids(model, request.inputs, cells), *asked)
+        return study.errors(slopes, request.cells, request.method).whole
+
+    return _result(slopes, parameters, find_errors)
+
+
+def _result(
+    slopes: Slopes, parameters: Parameters, find_errors: Callable[[], Vector]
+) -> FieldSensitivities:
+    mean, variance = (dict(zip(parameters.names, slopes.values[:, k], strict=True)) for k in (0, 1))
+    result = FieldSensitivities(mean, variance, slopes.solution)
+    result._find_errors = find_errors
+    return result
+
+
+def _read_tolerances(given: Any, parameters: Parameters) -> Vector:
+    by_name = given if isinstance(given, Mapping) else {"": given}
+    if not by_name:
+        raise ValueError("tolerance is an empty dict. Give a number, or one for some parameters.")
+    tolerances = np.full(len(parameters.names), np.inf)
+    for name in sorted(by_name, key=len):
+        enforce([above("tolerance", value := as_number(by_name[name], "tolerance"), 0)])
+        tolerances[parameters.under(name, "tolerance")] = value
+    return tolerances

@@ -9,9 +9,9 @@ from jaxtyping import ArrayLike, Float
 
 from .._support.checks import above, as_count, as_flag, as_number, enforce
 from .._time.progress import say_compiling
-from .descent import by_lbfgs, by_optax
+from .descent import WIGGLE, by_lbfgs, by_optax
 from .differences import long_slope
-from .evaluation import Compiled, Point, announce, scalar_function, with_gradient
+from .evaluation import Compiled, Point, announce, compiled_objective
 from .feasible import Feasible, read_feasible
 from .parameters import read_parameters
 
@@ -85,7 +85,7 @@ def optimize(
         )
     parameters = read_parameters(start, "start")
     feasible = read_feasible(parameters, bounds, "start")
-    compiled = Compiled(with_gradient(scalar_function(objective, parameters)), parameters)
+    compiled = compiled_objective(objective, parameters)
     if progress:
         say_compiling("the objective and its gradient")
     path = [compiled.at(parameters.values)]
@@ -119,7 +119,10 @@ def optimize(
         message = "Not converged: it was interrupted. Go on from params."
     if progress:
         announce("objective", len(path) - 1, path[-1].value, last=True)
-    best, history = min(path, key=lambda each: each.value), np.array([each.value for each in path])
+    history = np.array([each.value for each in path])
+    # Among values that differ only by their wiggles, weak slopes have led to the last.
+    near = history <= history.min() + WIGGLE * (history[0] - history.min())
+    best = path[np.flatnonzero(near)[-1] if compiled.is_weak else history.argmin()]
     params = parameters.tree(best.position)
     return Optimum(params, float(best.value), history, converged, message, compiled.evaluations)
 

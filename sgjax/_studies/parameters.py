@@ -30,6 +30,12 @@ class Parameters(NamedTuple):
         """The pytree, with these values."""
         return self._filled(vector, keep=True)
 
+    def varying(self, vector: Any, chosen: Bool[np.ndarray, " parameter"], own: Any) -> Any:
+        """The pytree with `own` as the chosen values. Its other leaves get no tangent from them."""
+        varied = self.tree(jnp.asarray(vector).at[np.flatnonzero(chosen)].set(own))
+        trees = self.tree(1.0 * chosen), varied, self.tree(vector), self.tree(0.0 * chosen)
+        return jax.tree.map(lambda m, new, old, none: new if np.any(m != none) else old, *trees)
+
     def numbers(self, vector: Any) -> Any:
         """The pytree's numbers alone, as a gradient has them: 0 for infinity, None for the rest."""
         return self._filled(vector, keep=False)

@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, final
 
@@ -12,13 +12,16 @@ from jaxtyping import ArrayLike, Float
 from .._support.checks import above, as_flag, as_number, enforce
 from .._support.text import printable
 from ..plot._text import verbatim
-from .differences import check_gradient, second_derivatives
-from .evaluation import Compiled, scalar_function, with_gradient
+from .differences import check_gradient, gradient_noise, second_derivatives
+from .evaluation import compiled_objective
 from .parameters import read_parameters
 from .tables import MOST_ROWS, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# If no error is above this share of its derivative, the table has no column for them.
+_PLAIN = 0.01
 
 
 @final
@@ -26,12 +29,16 @@ if TYPE_CHECKING:
 class Sensitivities:
     """Printing it gives the table. Each dict is by parameter, the greatest elasticity first.
 
+    A derivative that is smaller than its error is not determined. It comes last, and is not drawn.
+
     Attributes:
         value: The objective.
         gradient: The derivatives, in a pytree like the inputs.
         parameters: Their values, under names such as "gamma.low" or "heights[3]".
         derivatives: Of the objective.
         elasticities: The percentage by which the objective changes for 1% of the parameter.
+        errors: The noise in each derivative, from where shocks sit in their cells. A bias from too
+            few cells or nodes is not part of it.
         differences: The finite differences, if they were asked for.
         problems: For each parameter that failed that check, the likely cause.
         hessian: The second derivatives in the order of the dicts, if they were asked for.
@@ -45,14 +52,23 @@ class Sensitivities:
     differences: dict[str, float] | None
     problems: dict[str, str]
     hessian: Float[np.ndarray, "parameter parameter"] | None
+    errors: dict[str, float]
     _unreached: list[str]
 
+    @property
+    def _undetermined(self) -> list[str]:
+        return [name for name, own in self.derivatives.items() if abs(own) < self.errors[name]]
+
     def __repr__(self) -> str:
-        columns = {
+        columns: dict[str, Mapping[str, float | str]] = {
             "value": self.parameters,
             "derivative": self.derivatives,
-            "elasticity": self.elasticities,
-        } | ({} if self.differences is None else {"difference": self.differences})
+            "elasticity": self.elasticities | dict.fromkeys(self._undetermined, "not determined"),
+        }
+        if any(self.errors[name] > _PLAIN * abs(own) for name, own in self.derivatives.items()):
+            columns["error"] = {name: f"{own:.1g}" for name, own in self.errors.items()}
+        if self.differences is not None:
+            columns["difference"] = self.differences
         notes = [f"{name}: {problem}" for name, problem in self.problems.items()]
         if self.differences is not None and not notes:
             notes.append("Finite differences agree with every derivative.")
@@ -71,9 +87,9 @@ class Sensitivities:
 
             _, ax = plt.subplots(layout="constrained")
         relative = self.value != 0
-        sizes = dict(
-            list((self.elasticities if relative else self.derivatives).items())[:MOST_ROWS]
-        )
+        shown = (self.elasticities if relative else self.derivatives).items()
+        left_out = set(self._undetermined)
+        sizes = dict([pair for pair in shown if pair[0] not in left_out][:MOST_ROWS])
         bars = ax.barh(
             range(len(sizes)),
             list(sizes.values()),
@@ -91,9 +107,10 @@ class Sensitivities:
         ax.use_sticky_edges = False
         ax.margins(x=0.2)
         ax.invert_yaxis()
-        ax.set_xlabel(
+        label = (
             "elasticity: % of the objective for 1% of the parameter" if relative else "derivative"
         )
+        ax.set_xlabel(label + f"\n{len(left_out)} not determined, and left out" * bool(left_out))
         return ax
 
 
@@ -125,17 +142,18 @@ def sensitivities(
     check, hessian = as_flag(check, "check"), as_flag(hessian, "hessian")
     enforce([above("hessian_step", as_number(hessian_step, "hessian_step"), 0)])
     parameters = read_parameters(inputs, "inputs")
-    compiled = Compiled(with_gradient(scalar_function(objective, parameters)), parameters)
+    compiled = compiled_objective(objective, parameters)
     point = compiled.at(parameters.values)
     effects = point.gradient * parameters.values
-    order = np.lexsort((-abs(point.gradient), -abs(effects)))
+    errors = gradient_noise(compiled, point)
+    order = np.lexsort((-abs(point.gradient), -abs(effects), abs(point.gradient) < errors))
 
     def ranked(entries: Any) -> dict[str, Any]:
         return {parameters.names[k]: entries[k] for k in order}
 
     differences, problems, second = None, {}, None
     if check:
-        checks = ranked(check_gradient(compiled, point))
+        checks = ranked(check_gradient(compiled, point, errors))
         differences = {name: float(each.difference) for name, each in checks.items()}
         problems = {name: each.problem for name, each in checks.items() if each.problem}
     if problems:
@@ -153,5 +171,6 @@ def sensitivities(
         differences,
         problems,
         second,
+        ranked(errors.tolist()),
         parameters.others,
     )

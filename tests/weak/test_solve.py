@@ -85,9 +85,9 @@ def test_a_batch_of_runs_and_second_derivatives():
     )
     outside = jax.grad(lambda each: jax.vmap(run)(each).variance("u").mean(axis=1).sum())(batch)
     np.testing.assert_allclose(outside, [[-1 / 6, 1 / 6]] * 2, rtol=0.02)
-    cube = jax.hessian(lambda ends: run(ends).mean(lambda state: state["u"].mean() ** 3))(ENDS)
-    exact = jax.hessian(lambda e: jnp.diff((e + 0.2) ** 4)[0] / jnp.diff(4 * e)[0])(ENDS)
-    np.testing.assert_allclose(cube, exact, rtol=1e-4)
+    square = jax.hessian(lambda ends: run(ends).mean(lambda state: state["u"].mean() ** 2))(ENDS)
+    exact = jax.hessian(lambda e: jnp.diff((e + 0.2) ** 3)[0] / jnp.diff(3 * e)[0])(ENDS)
+    np.testing.assert_allclose(square, exact, rtol=1e-7)
 
 
 @pytest.mark.parametrize("model", [thorough(each) for each in (*models.MODELS, models.euler_plane)])

@@ -109,7 +109,8 @@ def _rate_from_rest(
     """Tries steps on the characteristic that the strongest force acts on."""
     equation = problem.equation
     force = equation.force(gradient, grid.centres).map(jnp.nan_to_num)
-    strongest = jnp.argmax(sum(force.map(abs)))
+    # XLA would search a constant force as it compiles, slowly and with a warning.
+    strongest = jnp.argmax(lax.optimization_barrier(lax.stop_gradient(sum(force.map(abs)))))
     gradient, force, point = (
         Fields(*each).map(lambda a: jnp.broadcast_to(a, grid.shape).ravel()[strongest])
         for each in (gradient, force, grid.centres)

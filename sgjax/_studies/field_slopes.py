@@ -1,0 +1,160 @@
+"""One run's derivatives of a field's mean and variance, by every parameter."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._inputs.base import AbstractInput
+from .._inputs.named import read_inputs
+from .._methods.galerkin import Galerkin
+from .._results.quantity import Quantity
+from .._results.solution import Field, Solution, axis_names, field_names, without_weak_nodes
+from .._solver.weak import weak_conditions
+from .._support.accuracy import quietly
+from .._support.numerics import precision
+from .._time.status import SolveError
+from ..cases import Case
+from .parameters import Parameters
+
+# The shortest difference moves the waves by so many cells, since within one the grid's own wiggles
+# rule. No step is longer than this share of its parameter's size.
+_CELLS_MOVED, _LONGEST_STEP = 1.5, 0.2
+# Two differences that agree to this share need no third.
+_AGREE = 0.005
+
+
+class Slopes(NamedTuple):
+    # Of the mean and of the variance.
+    values: Float[Array, "parameter 2 *place"]
+    # For each that is a difference, about the error from its step.
+    step_errors: Float[np.ndarray, " parameter"]
+    solution: Solution
+
+
+def slopes_of(case: Case, field: Field, parameters: Parameters, differences: bool) -> Slopes:
+    """With `differences`, those serve every parameter that has no weak derivative."""
+    count, values = len(parameters.names), parameters.values
+    chosen = _have_weak_derivatives(case, parameters) if differences else np.ones(count, bool)
+
+    def moments(own: Array) -> tuple[Array, Solution]:
+        solution = case.solve(inputs=parameters.varying(values, chosen, own), autodiff="forward")
+        return _moments(solution, field), without_weak_nodes(solution)
+
+    rows, step_errors = {}, np.zeros(count)
+    if chosen.any():
+        found, solution = jax.jacfwd(moments, has_aux=True)(jnp.asarray(values[chosen]))
+        rows = dict(zip(np.flatnonzero(chosen), jnp.moveaxis(found, -1, 0), strict=True))
+    else:
+        _, solution = moments(jnp.zeros(0))
+    for k in np.flatnonzero(~chosen):
+        rows[k], step_errors[k] = _Differences(case, field, parameters, k, solution).best()
+    return Slopes(jnp.stack([rows[k] for k in range(count)]), step_errors, solution)
+
+
+def _moments(solution: Solution, field: Field) -> Float[Array, "2 *place"]:
+    return jnp.stack([solution.mean(field), solution.variance(field)])
+
+
+def _have_weak_derivatives(case: Case, parameters: Parameters) -> Bool[np.ndarray, " parameter"]:
+    inputs, method = read_inputs(case.model, case.inputs), case.method or Galerkin()
+    names = [
+        f"{name}.{own}"
+        for name, each in case.inputs.items()
+        if isinstance(each, AbstractInput)
+        and all(np.all(c.holds) for c in weak_conditions(inputs, name, method))
+        for own in each.density_parameters
+    ]
+    return np.array([name.split("[")[0] in names for name in parameters.names])
+
+
+class _Differences:
+    """By one parameter: central, or one-sided if the run fails on one side."""
+
+    def __init__(
+        self, case: Case, field: Field, parameters: Parameters, k: int, centre: Solution
+    ) -> None:
+        self.case, self.field, self.parameters, self.k = case, field, parameters, k
+        self.centre, self.scale = centre, parameters.scales[k]
+
+    def best(self) -> tuple[np.ndarray, float]:
+        """With about its error.
+
+        Few nodes make a staircase of a moving jump, and so a comb of its derivative. As the step
+        doubles, the differences change more and more until it spans a stair, and then less.
+        """
+        step = min(_CELLS_MOVED / self._speed(), _LONGEST_STEP / 2 * self.scale)
+        step = shortest = max(step, float(precision().eps) ** (1 / 3) * self.scale)
+        # A longer one would blur the range that the uncertain inputs spread a jump over.
+        reach = step * max(_spread_in_cells(self.centre) / _CELLS_MOVED, 4)
+        slopes, changes = [self._over(step)[0]], []
+        while not changes or 2 * step <= min(reach, _LONGEST_STEP * self.scale):
+            slopes.append(self._over(step := 2 * step)[0])
+            changes.append(_size(slopes[-1] - slopes[-2]))
+            if not changes[0] > _AGREE * _size(slopes[0]):
+                break
+        past_stairs = [k for k, own in enumerate(changes) if own < 0.8 * max(changes[: k + 1])]
+        if not past_stairs:
+            return slopes[0], changes[0] / 2
+        # Two steps may agree by chance, and what is left of the comb differs from step to step.
+        k = min(past_stairs, key=lambda k: changes[k - 1] + changes[k])
+        nearby = [self._over(shortest * 2 ** (k + each))[0] for each in (-0.53, -0.23, 0.19, 0.43)]
+        return np.mean([slopes[k], *nearby], axis=0), changes[k] / 2
+
+    def _speed(self) -> float:
+        """The cells that the waves move across a difference, over its step."""
+        step = 1e-3 * self.scale
+        # Beyond a cell, the change at a jump no longer tells how far it has moved.
+        while (moved := _cells_between(*self._over(step)[1])) > 0.5 and step > 1e-6 * self.scale:
+            step /= 16
+        return max(moved, 1e-9) / step
+
+    def _over(self, step: float) -> tuple[np.ndarray, tuple[Solution, Solution]]:
+        (low, before), (high, after) = self._side(-step), self._side(step)
+        change = np.subtract(_moments(after, self.field), _moments(before, self.field))
+        return change / change.dtype.type(high - low or np.nan), (before, after)
+
+    def _side(self, shift: float) -> tuple[float, Solution]:
+        values = self.parameters.values.copy()
+        values[self.k] += shift
+        options = {"progress": False, "throw": True, "method": self.case.method or Galerkin()}
+        with contextlib.suppress(ValueError, SolveError), quietly():
+            inputs = self.parameters.tree(values)
+            return shift, self.case.solve(inputs=inputs, autodiff="forward", **options)
+        return 0.0, self.centre
+
+
+def _cells_between(before: Solution, after: Solution) -> float:
+    """A field's change over that from cell to cell, where it is steep. The greatest counts."""
+    shifts = [0.0]
+    for (old, steps), (new, _) in zip(_at_nodes(before), _at_nodes(after), strict=True):
+        # The second keeps the step falling with the cells for a parameter that moves no jump.
+        change = abs(new - old)
+        shifts += [np.sum(change * steps) / np.sum(steps**2), change.sum() / steps.sum() / 8]
+    return float(max(shifts))
+
+
+def _spread_in_cells(solution: Solution) -> float:
+    """About how far the nodes' waves lie apart."""
+    spreads = (
+        abs(own - own.mean(axis=0)).sum() / steps.sum() for own, steps in _at_nodes(solution)
+    )
+    return 4 * float(max(spreads, default=0))
+
+
+def _at_nodes(solution: Solution) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each field with the nodes first, and its steps between cells, which are never all zero."""
+    axes = range(-len(axis_names(solution)), 0)
+    for name in field_names(solution):
+        values = solution._statistic(Quantity.at_nodes, name, new_axes=1)
+        values = np.nan_to_num(np.asarray(values, float))
+        least = float(precision().eps) ** 0.5 * abs(values).max() + 1e-100
+        yield values, sum((abs(np.gradient(values, axis=k)) for k in axes), least)
+
+
+def _size(slopes: Float[np.ndarray, "2 *place"]) -> float:
+    return 2 * float(abs(slopes).mean())
