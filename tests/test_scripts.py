@@ -54,10 +54,12 @@ def test_the_readmes_example():
     assert plt.gca().get_ylabel() == "density"
     plt.close("all")
     slopes = names["slopes"]
-    # A wider input spreads the density more.
-    assert slopes["gamma"].low < 0 < slopes["gamma"].high
-    assert slopes["interface"].std > 0
-    assert np.isfinite(slopes["interface"].mean)
+    # Those of the exact solution, from experiments/weak_derivatives.py.
+    assert (slopes["gamma"].low, slopes["gamma"].high) == pytest.approx(
+        (-4.72e-4, 6.21e-4), rel=0.15
+    )
+    assert slopes["interface"].std == pytest.approx(0.0589, rel=0.05)
+    assert abs(slopes["interface"].mean) < 1e-4
 
 
 def test_the_tutorial(tmp_path, monkeypatch, capsys):

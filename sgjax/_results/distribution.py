@@ -26,11 +26,6 @@ Values = Float[Array, " sample"]
 # The probabilities of all the values that there are, or None for equally likely draws.
 Weights = Float[Array, " sample"] | None
 
-_ONE_NODE = (
-    "A quantile, a tail mean or a probability has no weak derivative by the input {0!r}, because "
-    "the method has one node along it. Give it two or more, or hold it with jax.lax.stop_gradient."
-)
-
 
 class _Summary(NamedTuple):
     # Of the values and their weights, and of the values and a `Weighting`.
@@ -158,11 +153,9 @@ def _summarise(quantity: Quantity, samples: int, summary: _Summary, *extra: Arra
     bounds = quantity.limits(), nodes.min(axis=0), nodes.max(axis=0)
     trust = smoothness(quantity)
     result = by_entry(guarded, probe.cost(local), shape, local, trust, bounds, *extra)
-    if moved:
-        starts = {name: ensemble.inputs.spans[name].start for name in moved.moving}
-        blind = [n for n, k in starts.items() if basis.degrees[k] + basis.element_counts[k] == 1]
-        result = weak.refused(result, moved, blind, _ONE_NODE)
-    return quantity.marked(result)
+    return quantity.marked(
+        weak.needing_nodes(result, quantity, "A quantile, a tail mean or a probability")
+    )
 
 
 def _readings(inputs: Inputs, samples: int) -> tuple[list[Values], Weights]:

@@ -21,7 +21,9 @@ def variance(quantity: Quantity) -> Float[Array, "*rest"]:
 
 
 def std(quantity: Quantity) -> Float[Array, "*rest"]:
-    return root(variance(quantity))
+    own = root(variance(quantity))
+    # With one stored value it is zero, where a root has no slope.
+    return own if len(quantity.stored) > 1 else weak.needing_nodes(own, quantity, "A std")
 
 
 def coefficients(quantity: Quantity) -> Float[Array, "mode *rest"]:

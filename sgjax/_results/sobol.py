@@ -63,11 +63,11 @@ def _at_one_time(quantity: Quantity) -> tuple[SobolIndices, Bool[Array, ""], Boo
 
     def share(part: Array, change: Array | int) -> Array:
         none = ~clear | (part <= spurious)
-        divisor = jnp.where(none, 1, variance)
-        own = smaller(part / divisor, 1)
-        if moved:
-            own = with_motion(own, (change - own * whole) / (divisor + whole))
-        return jnp.where(none, 0, own)
+        own = jnp.where(none, 0, smaller(part / jnp.where(none, 1, variance), 1))
+        if moved is None:
+            return own
+        growth = (change - own * whole) / jnp.where(clear, variance + whole, 1)
+        return with_motion(own, jnp.where(clear, growth, 0))
 
     indices, counts = basis.indices, basis.element_counts
     first, total = {}, {}

@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
@@ -92,12 +93,27 @@ def refused(
     return result
 
 
+def needing_nodes(result: Array, quantity: Quantity, subject: str) -> Array:
+    """The result, refused for each input along which the quantity has only one value."""
+    if quantity.weak is None or not isinstance(own := quantity.ensemble, AbstractPolynomials):
+        return result
+    ensemble, basis = ensemble_of(quantity.weak), own.basis
+    starts = {name: own.inputs.spans[name].start for name in ensemble.moving}
+    single = [name for name, k in starts.items() if basis.degrees[k] + basis.element_counts[k] == 1]
+    message = (
+        f"{subject} has no weak derivative by the input {{0!r}}, because the method has one node "
+        "along it. Give it two or more, or hold it with jax.lax.stop_gradient."
+    )
+    return refused(result, ensemble, single, message)
+
+
 def at_further_nodes(quantity: Quantity, germs: list[Values], found: Array) -> Array:
     """What a run found at these germs, with the derivatives that the polynomials have there."""
     assert isinstance(quantity.ensemble, AbstractPolynomials)
     basis, local = quantity.polynomials()
     probe = basis.probe(germs, len(found))
-    return with_motion(found, by_entry(probe.read, probe.cost(local), local.shape[2:], local))
+    read = by_entry(probe.read, probe.cost(local), local.shape[2:], local)
+    return with_motion(lax.stop_gradient(found), read)
 
 
 def _departures(weak: Quantity) -> Float[Array, "node *rest"]:

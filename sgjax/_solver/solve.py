@@ -12,7 +12,7 @@ from .._methods.base import AbstractMethod
 from .._methods.galerkin import Galerkin
 from .._problem.model import Model
 from .._results.gauges import Gauges
-from .._results.solution import Solution
+from .._results.solution import Solution, without_weak_nodes
 from .._schemes.base import AbstractScheme
 from .._support.accuracy import warn_of_inaccuracy
 from .._support.checks import MAX_BYTES, as_count, check_known, enforce, is_traced
@@ -93,8 +93,10 @@ def solve(
     request = asked = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
     if is_weak := derivative == "weak" and bool(moving_inputs(asked.inputs)):
         request = asked._replace(inputs=asked.inputs.held())
-    if start is not None and (is_weak or start._weak):
-        raise ValueError(NO_RESTART)
+    if start is not None:
+        if is_weak or is_traced(start._weak):
+            raise ValueError(NO_RESTART)
+        start = without_weak_nodes(start)
     control, placement = step_control(request, max_steps, autodiff, progress), read_devices(devices)
     keeps_state = not throw or isinstance(request.method, Galerkin)
     at_once = plan_batches(request, max_bytes, placement.on_cpu, keeps_state, batch_size)

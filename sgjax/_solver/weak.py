@@ -123,9 +123,8 @@ def reweighted(
     else:
         germs, grids = moving_grids(nodes.layout, inputs, nodes.moving)
         weights, changes = grids.by_node()
-    return ReweightedEnsemble(
-        inputs, held.nodes(germs, weights), changes, grids, nodes.moving
-    ), germs
+    ensemble = ReweightedEnsemble(inputs, held.nodes(germs, weights), changes, grids, nodes.moving)
+    return ensemble, germs
 
 
 @jit_by_model
@@ -142,18 +141,19 @@ def _fields_at(
     if nodes.at_once:
         values = request.inputs.nodes(germs, jnp.ones_like(germs[0])).random.values()
         method = GivenNodes(jnp.hstack([each.reshape(len(each), -1) for each in values]))
-        given = request._replace(method=method), plan._replace(method=method, at_once=nodes.at_once)
+        request = request._replace(method=method)
+        given = model, request, plan._replace(method=method, at_once=nodes.at_once)
         # Only a mixed second derivative needs theirs, which polynomials give without an adjoint.
-        request, plan = given if nodes.layout is None else without_gradient(given)
+        model, request, plan = given if nodes.layout is None else without_gradient(given)
         setup = set_up(model, request)
         found, violations = run_nodes(setup, plan, request.times, None), setup.violations
 
     def joined(quantity: Quantity, further: Quantity | None = None) -> Array:
         parts = [quantity.at_nodes()] if nodes.known else []
-        if further is not None and nodes.layout is None:
-            parts.append(further.stored)
-        elif further is not None:
-            parts.append(at_further_nodes(quantity, germs, further.stored))
+        if further is not None:
+            # A failure spoils the weights' derivatives, and should spoil no others.
+            own = jnp.nan_to_num(further.stored)
+            parts.append(own if nodes.layout is None else at_further_nodes(quantity, germs, own))
         return jnp.concatenate(parts)
 
     runs = [solution, found] if found else [solution]
@@ -189,7 +189,7 @@ def _checked(
     def factor(given: tuple[Status | None, list[Violation]]) -> Array:
         status, violations = without_gradient(given)
         ok = all_hold(violations) if status is None else status.ok
-        if throw or status is None:
+        if throw:
             ok &= tell_when_run(_raise, jnp.where(ok, 0, FAILS), (status, violations), mesh)
         return jnp.where(ok, 1, jnp.nan)
 

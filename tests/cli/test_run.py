@@ -202,6 +202,16 @@ def test_sensitivities(wave):
     assert "agree" in result.stdout
     assert (wave.parent / "results" / "wave-sensitivities.png").exists()
     assert "no inputs" in sgjax("sensitivities", "sod").stderr
+    assert "weak" in sgjax("sensitivities", wave, "--derivative", "week").stderr
+
+
+@pytest.mark.thorough
+def test_weak_sensitivities(wave):
+    result = sgjax(
+        "sensitivities", wave, "--times", 0, "--at", 0.275, "--check", "--derivative", "weak"
+    )
+    assert re.search(r"height.high +2 +0\.28\d+ +2 ", result.stdout), result.output
+    assert "agree" in result.stdout
 
 
 def test_a_tolerance_chooses_the_run_and_the_file_keeps_its_error(tmp_path):

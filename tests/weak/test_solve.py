@@ -143,6 +143,7 @@ def test_a_problem_that_fails_at_an_end_has_its_value_but_no_gradient():
     ("statistic", "method", "words"),
     [
         (lambda s: s.sample("u", 0, 2), TWO, "sample has no weak derivative by the input 'a'"),
+        (lambda s: s.std("u"), sg.Collocation(1), "A std has no weak derivative"),
         (lambda s: s.coefficients("u"), TWO, "coefficients has no weak derivative"),
         (lambda s: s.standard_error("u"), sg.MonteCarlo(16, 0), "standard_error has no weak"),
         (
