@@ -27,8 +27,6 @@ from ..cases import Case
 from .field_slopes import Slopes, slopes_of
 from .parameters import Parameters, Vector
 
-# A derivative is sharper than its field, and so long converges at a lower order.
-_LEAST_ORDER = 0.5
 # With more, twice the nodes along each would be too many.
 _FEW_GERMS = 3
 
@@ -121,14 +119,16 @@ class FieldStudy:
         (_, fine), (_, coarse), factor = *ladder[:2], changes[0].factor
         noise = float(precision().eps) ** (2 / 3) * coarse.size()
         erratic = coarse.mean.size < MANY_PLACES * self.request.times.size
-        bounds = _LEAST_ORDER, min(self.request.scheme.orders[1], 2.5)
+        bounds = 1.0, min(self.request.scheme.orders[1], 2.5)
         earlier = changes[1] if len(changes) > 1 else None
         order = observed_order(
             changes[0], earlier, bounds, noise, False, erratic, max(ladder[-1][0])
         )
+        # A lower order shows only that the coarsest grid is too coarse for so sharp a field.
+        order = order.at_least(1.0, factor)
         # As for the field itself, a coarser grid smooths the staircase that few nodes make.
         off = coarse.distance(better)
-        off = combined([off, min(finer_than(fine, better, factor), factor * off)])
+        off = combined([off, min(finer_than(fine, better, factor), max(factor * off, order.error))])
         # A difference's step is as long as the nodes' staircase needs, or else as a cell.
         grid = order.error if self.rules.germs else max(order.error, step_error)
         off = max(off, step_error) if self.rules.germs else 0.0
