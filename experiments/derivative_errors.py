@@ -27,13 +27,14 @@ def exact_slopes(problem: RandomProblem, cells: int) -> np.ndarray:
 
 
 options = start(__doc__)
-drawn = ((seed, random_problem(seed)) for seed in range(5600, 5700))
+# The estimate's rules were chosen on lower seeds.
+drawn = ((seed, random_problem(seed)) for seed in range(5623, 5700))
 problems = [(seed, p) for seed, p in drawn if p.name in FAMILIES and len(p.laws) <= 2]
 if options.quick:
     problems = [pair for pair in problems if pair[1].name == "smooth Burgers"][:1]
 figure = Figure(figsize=(6, 5), layout="constrained")
 ax, ratios = figure.subplots(), []
-for seed, problem in problems[:10]:
+for seed, problem in problems[:6]:
     random, family = np.random.default_rng([seed, 2]), problem.family
     methods = [sg.Galerkin(), sg.Collocation(2, elements=8), sg.QuasiMonteCarlo(256, seed)]
     cells, method = int(random.choice([200, 400])), methods[random.integers(3)]

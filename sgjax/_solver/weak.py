@@ -186,14 +186,17 @@ def _checked(
 ) -> Any:
     """If they are differentiated after a failure, that raises, or else gives NaN."""
 
-    def factor(given: tuple[Status | None, list[Violation]]) -> Array:
-        status, violations = without_gradient(given)
-        ok = all_hold(violations) if status is None else status.ok
+    ok = all_hold(violations) if status is None else status.ok
+    if not is_traced(ok) and ok:
+        return carriers
+
+    def factor(given: tuple[Array, Status | None, list[Violation]]) -> Array:
+        ok, status, violations = without_gradient(given)
         if throw:
             ok &= tell_when_run(_raise, jnp.where(ok, 0, FAILS), (status, violations), mesh)
         return jnp.where(ok, 1, jnp.nan)
 
-    return on_derivative(carriers, carriers, factor, given=(status, violations))
+    return on_derivative(carriers, carriers, factor, given=(ok, status, violations))
 
 
 def _raise(status: Status | None, violations: list[Violation]) -> None:

@@ -47,7 +47,13 @@ def slopes_of(case: Case, field: Field, parameters: Parameters, differences: boo
 
     rows, step_errors = {}, np.zeros(count)
     if chosen.any():
-        found, solution = jax.jacfwd(moments, has_aux=True)(jnp.asarray(values[chosen]))
+        start = jnp.asarray(values[chosen])
+        if differences:
+            # Unlike `jacfwd`, this shares its compiled run with the differences.
+            _, slope, solution = jax.linearize(moments, start, has_aux=True)
+            found = jax.vmap(slope, out_axes=-1)(jnp.eye(len(start)))
+        else:
+            found, solution = jax.jacfwd(moments, has_aux=True)(start)
         rows = dict(zip(np.flatnonzero(chosen), jnp.moveaxis(found, -1, 0), strict=True))
     else:
         _, solution = moments(jnp.zeros(0))
