@@ -55,9 +55,7 @@ def test_the_readmes_example():
     plt.close("all")
     slopes = names["slopes"]
     # Those of the exact solution, from experiments/weak_derivatives.py.
-    assert (slopes["gamma"].low, slopes["gamma"].high) == pytest.approx(
-        (-4.7e-4, 6.2e-4), rel=0.15
-    )
+    assert (slopes["gamma"].low, slopes["gamma"].high) == pytest.approx((-4.7e-4, 6.2e-4), rel=0.15)
     assert slopes["interface"].std == pytest.approx(0.0589, rel=0.05)
     assert abs(slopes["interface"].mean) < 1e-4
 

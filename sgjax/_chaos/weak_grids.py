@@ -33,13 +33,13 @@ _AT_END, _IN_TAIL = 2.0**-12, 2.0**-6
 class LineRule(NamedTuple):
     """One germ's Gauss points on elements, and perhaps a further point beyond each end of them."""
 
-    count: int
+    points: int
     elements: int = 1
     has_outer: bool = False
 
     @property
     def size(self) -> int:
-        return self.count * self.elements + 2 * self.has_outer
+        return self.points * self.elements + 2 * self.has_outer
 
 
 class Layout(NamedTuple):
@@ -71,7 +71,7 @@ def tensor_layout(
         for name in moving
         for k, germ in enumerate(inputs.random[name].germs, inputs.spans[name].start)
         # It takes a parabola to show what a spread does to a mean, or in a tail to a variance.
-        if germ.has_ends or plain[k].count < 3 or plain[k].elements > 1
+        if germ.has_ends or plain[k].points < 3 or plain[k].elements > 1
     ]
     return Layout((1 - len(wider), *[1] * len(wider)), (plain, *wider), reuses)
 
@@ -112,7 +112,8 @@ class MovingGrids(eqx.Module):
             expected = jax.ops.segment_sum(inner, group, len(first))
             weighted = grids._product(given, names)[first, None] * expected
             means = jax.ops.segment_sum(weighted, grid, len(factors))
-            return contract(factors[grid], weighted * expected) - contract(factors, means**2)
+            own = jnp.asarray(factors)
+            return contract(own[grid], weighted * expected) - contract(own, means**2)
 
         still, moved = map(variance, self._still_and_moved())
         return (moved - still).reshape(values.shape[1:])
@@ -161,7 +162,7 @@ def _along(
     moved = None if marginal is None else moving_rule(marginal, finest)
     parts = []
     for rule in rules:
-        axis = finest.shortened(rule.count)
+        axis = finest.shortened(rule.points)
         points, weights = axis.germs.ravel(), axis.rule.weights.ravel() / rule.elements
         outer = _outer_points(germ, weights) if rule.has_outer else jnp.zeros(0)
         change = jnp.zeros(rule.size) if moved is None else _changes(axis, moved, outer)
@@ -210,7 +211,7 @@ def _table(layout: Layout) -> _Table:
         starts.append(own := dict(zip(rules, offsets, strict=False)))
         same.append(np.arange(offsets[-1]))
         for rule in rules:
-            plain = np.arange(rule.count * rule.elements)
+            plain = np.arange(rule.points * rule.elements)
             same[k][own[rule] + plain] = own[rule._replace(has_outer=False)] + plain
 
     def places_of(grid: tuple[LineRule, ...]) -> np.ndarray:

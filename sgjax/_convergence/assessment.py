@@ -71,7 +71,7 @@ class Assessor:
         coarse, factor = self.runs.again(run, half), ratio(run.cells, half)
         moments, request = coarse.moments(), self.runs.request
         change = _change(run.terms, run.cells, moments, half)
-        coarsest = quarter and self.runs.again(run, quarter).moments()
+        coarsest = self.runs.again(run, quarter).moments() if quarter else None
         earlier = _change(coarse, half, coarsest, quarter) if quarter and coarsest else None
         noise = 8 * float(precision().eps) * math.sqrt(run.steps + 1) * moments.size()
         times = (request.recording.gauges or request).times.size

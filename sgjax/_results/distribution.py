@@ -37,7 +37,7 @@ class _Summary(NamedTuple):
     ) -> Array:
         if weighting is None:
             return self.value(values, weights, *extra)
-        own = self.value(values[: weighting.count], weights, *extra)
+        own = self.value(values[: weighting.weighted], weights, *extra)
         return with_motion(own, self.change(values, weighting, *extra))
 
 
@@ -132,10 +132,11 @@ def _summarise(quantity: Quantity, samples: int, summary: _Summary, *extra: Arra
     basis, local = filtered(quantity)
     germs, weights = _readings(ensemble.inputs, samples)
     if moved:
-        points, *rest = moving_samples(jnp.stack(germs, axis=1), moved.inputs, moved.moving)
+        stacked = jnp.stack(germs, axis=1)
+        points, plain, changes = moving_samples(stacked, moved.inputs, moved.moving)
         # Evenly spread readings need less smoothing than random ones.
         width = samples ** (-1 / min(2 + len(germs), 5))
-        germs, weighting = list(points.T), weak.Weighting(*rest, samples, width)
+        germs, weighting = list(points.T), weak.Weighting(plain, changes, samples, width)
     samples = len(germs[0]) if germs else 1
     probe, may_pass = basis.probe(germs, samples), _may_pass_nodes(basis, germs, samples)
 

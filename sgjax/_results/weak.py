@@ -34,7 +34,7 @@ class Weighting(NamedTuple):
     weights: Values
     changes: Values
     # How many have a weight, and the width in logits over which their density is taken.
-    count: int
+    weighted: int
     width: float
 
 
@@ -65,7 +65,7 @@ def of_variance_from(weak: Quantity, names: Collection[str]) -> Float[Array, "*r
 
 
 def of_average(values: Values, weighting: Weighting) -> Float[Array, ""]:
-    return contract(weighting.changes, values - values[: weighting.count].mean())
+    return contract(weighting.changes, values - values[: weighting.weighted].mean())
 
 
 def of_quantile(values: Values, weighting: Weighting, q: Float[Array, "*level"]) -> Array:
@@ -129,7 +129,7 @@ def _gaps(values: Values, weighting: Weighting) -> tuple[Values, Values, Values]
 
 def _kernel(below: Values, q: Array, weighting: Weighting) -> tuple[Array, Array]:
     """A bump of unit area about q, and its slope. It narrows in the tails, down to a few values."""
-    count = weighting.count
+    count = weighting.weighted
     least = min(4 / count, 0.5)
     q = jnp.clip(q, least, 1 - least)[..., None]
     width = jnp.maximum(weighting.width, 1 / (count * q * (1 - q)))

@@ -173,7 +173,7 @@ def weak_conditions(inputs: Inputs, name: str, method: AbstractMethod) -> list[C
     conditions, each = inputs.density_conditions(name), inputs.random[name]
     if isinstance(each, MultivariateNormal) and (layout := method.weak_layout(inputs, [name])):
         rule = max(layout.rules(inputs.spans[name].start))
-        count = np.float64(rule.count * rule.elements)
+        count = np.float64(rule.points * rule.elements)
         demand = "at least 2, for a weak derivative by its correlations"
         conditions.append(
             Condition(f"The number of nodes along {name!r}", demand, count, count > 1)

@@ -54,10 +54,10 @@ def slopes_of(case: Case, field: Field, parameters: Parameters, differences: boo
             found = jax.vmap(slope, out_axes=-1)(jnp.eye(len(start)))
         else:
             found, solution = jax.jacfwd(moments, has_aux=True)(start)
-        rows = dict(zip(np.flatnonzero(chosen), jnp.moveaxis(found, -1, 0), strict=True))
+        rows = dict(zip(np.flatnonzero(chosen).tolist(), jnp.moveaxis(found, -1, 0), strict=True))
     else:
         _, solution = moments(jnp.zeros(0))
-    for k in np.flatnonzero(~chosen):
+    for k in np.flatnonzero(~chosen).tolist():
         rows[k], step_errors[k] = _Differences(case, field, parameters, k, solution).best()
     return Slopes(jnp.stack([rows[k] for k in range(count)]), step_errors, solution)
 
