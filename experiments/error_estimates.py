@@ -102,7 +102,7 @@ if "--part" in sys.argv:
     del sys.argv[place : place + 2]
 options = start(__doc__)
 warnings.simplefilter("ignore", sg.AccuracyWarning)
-seeds = SEEDS[31:32] if options.quick else SEEDS
+seeds = SEEDS[17:18] if options.quick else SEEDS
 (folder := options.out / "error-estimates").mkdir(parents=True, exist_ok=True)
 for seed in seeds[part - 1 :: parts]:
     (folder / f"{seed}.json").unlink(missing_ok=True)

@@ -11,8 +11,12 @@ from ._equations.euler.equation import Euler
 from ._equations.hamilton_jacobi import HamiltonJacobi
 from ._equations.liouville import Liouville
 from ._equations.shallow_water.equation import ShallowWater
+from ._equations.shallow_water.supply import Inlet
+from ._files.rasters import write_raster
 from ._geometry.boundaries import Inflow, Outflow, Periodic, Wall
 from ._geometry.piecewise import Piecewise
+from ._geometry.polygon import Polygon
+from ._geometry.raster import read_raster
 from ._geometry.region import Region
 from ._geometry.series import Series
 from ._inputs.distributions import Beta, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
@@ -66,6 +70,7 @@ __all__ = [
     "HighResolution",
     "ImmersedUpwind",
     "Inflow",
+    "Inlet",
     "Liouville",
     "LogNormal",
     "Measurements",
@@ -76,6 +81,7 @@ __all__ = [
     "Outflow",
     "Periodic",
     "Piecewise",
+    "Polygon",
     "Problem",
     "QuasiMonteCarlo",
     "RandomField",
@@ -101,6 +107,8 @@ __all__ = [
     "optimize",
     "plot",
     "read_columns",
+    "read_raster",
     "sensitivities",
     "solve",
+    "write_raster",
 ]

@@ -85,11 +85,8 @@ def read_study(
         except ValueError as error:
             raise TypeError(error) from None
     options, method = dict(options), Galerkin() if method is None else method
-    scheme, recorded = (
-        options.pop("scheme", None),
-        (options.get("gauges"), options.get("peaks", ())),
-    )
-    request = read_request(model, inputs, times, cells, method, scheme, *recorded)
+    scheme = options.pop("scheme", None)
+    request = read_request(model, inputs, times, cells, method, scheme, options)
     return Case(model, inputs, times, cells, method, scheme, options=options), request
 
 

@@ -13,7 +13,6 @@ from .._results.mapping import StateFunction, on_state
 from .._results.solution import Field, Solution
 from .._solver.stage1_request import Request
 from .._support.checks import check_known
-from .._time.recording import peak_name
 from .comparison import onto
 from .grids import Cells
 from .moments import Terms
@@ -65,8 +64,12 @@ def _refined(values: np.ndarray, cells: Cells, finer: Cells) -> np.ndarray:
 
 def read_target(field: Field, request: Request) -> Target:
     """A function is tried on a made-up state, so that a mistake shows before any run."""
-    signature, (gauges, peaks) = request.signature, request.recording
-    names = (*signature.fields, *map(peak_name, peaks))
+    signature, gauges, running = (
+        request.signature,
+        request.recording.gauges,
+        request.recording.running,
+    )
+    names = (*signature.fields, *running)
     if isinstance(field, str):
         check_known(field, names, "field")
         return Target(field, gauges is not None)
@@ -76,7 +79,7 @@ def read_target(field: Field, request: Request) -> Target:
         _on_smooth_state(field, dict.fromkeys(names, False), (len(gauges.points),))
         return Target(field, True)
     on_vertices = signature.fields[: signature.conserved * signature.kind.on_vertices]
-    layout = {name: name.removeprefix("peak_") in on_vertices for name in names}
+    layout = {name: running.get(name, name) in on_vertices for name in names}
     cells, finer = request.cells, tuple(2 * count for count in request.cells)
     coarse = _on_smooth_state(field, layout, cells)
     try:

@@ -24,6 +24,18 @@ class TiedToGrid(NamedTuple):
     remedy: str
 
 
+class Supply(NamedTuple):
+    """What adds to the first field, whatever the state: a pattern in space times a rate."""
+
+    name: str
+    # A function of position; or for a total, the level set of the shape that it is spread over.
+    pattern: Any
+    is_total: bool
+    # A number or a callable of t, which if `moves` takes the coordinates first.
+    rate: Any
+    moves: bool = False
+
+
 class AbstractEquation(eqx.Module):
     """An equation as a user writes it."""
 
@@ -36,6 +48,8 @@ class AbstractEquation(eqx.Module):
     axis_names: ClassVar[tuple[str, ...]] = ("x", "y")
     # Whether a state is the values at the cells' corners, instead of the cells' averages.
     on_vertices: ClassVar[bool] = False
+    # Whether its first field is a depth, which may be zero, and whose volume has a balance.
+    is_water: ClassVar[bool] = False
 
     def state_names(self, axes: int) -> tuple[str, ...]:
         return self.conserved
@@ -72,6 +86,23 @@ class AbstractEquation(eqx.Module):
 
     def source_term(self) -> "Callable[[Fields, Sequence[Array], Array], Fields] | None":
         """A rate of change from a state, a point and a time, if one is split off from the flux."""
+        return None
+
+    def supplies(self, axes: int) -> list[Supply]:
+        return []
+
+    def supplied(self, state: Fields, gain: Values) -> Fields:
+        """The state after its `supplies` have added so much."""
+        return Fields(state[0] + gain, *list(state)[1:])
+
+    def coefficient(
+        self, ends: tuple[Ends, ...], on_grid: Callable[..., Found]
+    ) -> tuple[Values | None, list[Condition]]:
+        """In each cell, a parameter of the law that is too costly to find again at each step."""
+        return None, []
+
+    def terrain(self) -> Any:
+        """The function of position that places a problem on a map, if it has one."""
         return None
 
     def is_defined(self, state: Fields, point: Sequence[Array]) -> Bool[Array, "*grid"] | None:

@@ -66,6 +66,10 @@ class AbstractLaw(eqx.Module):
         """The law for states at these positions, on a grid of this spacing."""
         return self
 
+    def with_coefficient(self, values: Values) -> "AbstractLaw":
+        """The law for states at which its equation's `coefficient` has these values."""
+        return self
+
     def to_primitive(self, state: Fields) -> Fields:
         return state
 
@@ -163,6 +167,14 @@ class AbstractSource(eqx.Module):
     @abc.abstractmethod
     def predict(self, primitive: Fields, dt: Array) -> Fields:
         """After a short step of whatever the quasilinear form leaves out."""
+
+    @abc.abstractmethod
+    def normal_flow(self, inside: Fields, slope: Number, outward: int) -> Fields:
+        """The state beyond an `Outflow` with this slope."""
+
+    @abc.abstractmethod
+    def continued(self, beyond: Fields, last: Fields, before: Fields) -> Fields:
+        """A state beyond the last cell, on the ground that lies one cell further on."""
 
     @abc.abstractmethod
     def balance(

@@ -1,20 +1,39 @@
 """What lies beyond the ends of the domain."""
 
 import abc
+from dataclasses import replace
 from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._support.checks import TRACING_ERRORS, Condition, Number, check_instance, check_signature
+from .._support.checks import (
+    TRACING_ERRORS,
+    Condition,
+    Number,
+    above,
+    as_floats,
+    as_number,
+    check_instance,
+    check_signature,
+    enforce,
+)
 from .piecewise import callables, value_at
-from .series import Series
+from .series import series_conditions
 
 Layers = Float[Array, "*other layer"]
 
 
 class AbstractBoundary(eqx.Module):
+    @property
+    def gives_state(self) -> bool:
+        """Whether the equation makes the state beyond it, from its data."""
+        return False
+
+    def conditions(self) -> list[Condition]:
+        return []
+
     @abc.abstractmethod
     def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         """Values beyond this end, from those inside it and those inside the opposite end.
@@ -25,7 +44,29 @@ class AbstractBoundary(eqx.Module):
 
 @final
 class Outflow(AbstractBoundary):
-    """An open end: the last cell's state continues outwards, and waves leave."""
+    """An open end: the last cell's state continues outwards, and waves leave.
+
+    With a `slope`, by which the land falls beyond it, `ShallowWater` leaves at Manning's normal
+    depth, and never enters.
+    """
+
+    slope: Number | None
+
+    def __init__(self, *, slope: Number | None = None) -> None:
+        self.slope = None if slope is None else as_number(slope, "Outflow's slope")
+
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    @property
+    def gives_state(self) -> bool:
+        return self.slope is not None
+
+    def conditions(self) -> list[Condition]:
+        if self.slope is None:
+            return []
+        remedy = "It is the fall for each unit of length outwards, on any side."
+        return [replace(above("Outflow's slope", self.slope, 0), remedy=remedy)]
 
     def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         return jnp.broadcast_to(inside[..., :1], inside.shape)
@@ -54,14 +95,28 @@ class Inflow(AbstractBoundary):
     A field of a state may itself be a callable of t or a `Series`. A whole state acts through the
     waves that enter, and those that reach the end leave. `ShallowWater` also takes the `discharge`
     alone, as at a river's upstream end, or the `depth` or the `surface` alone, as at its downstream
-    end. Such a value is held, and so reflects the waves that reach it.
+    end. Such a value is held, and so reflects the waves that reach it. With a `wave`
+    beside the level, that level is the still water's, and the wave enters while others leave.
+
+    In two dimensions, `span=(low, high)` is the part of the side that is open. The rest is a wall.
     """
 
     state: Any
+    span: Float[Array, "2"] | None
+
+    def __init__(self, state: Any, *, span: Any = None) -> None:
+        self.state, self.span = state, None if span is None else as_floats(span, "Inflow's span")
 
     def __check_init__(self) -> None:
+        if self.span is not None and self.span.shape != (2,):
+            raise ValueError(f"Inflow's span must be a (low, high) pair, but is {self.span}.")
+        enforce(self.conditions())
         for part in callables(self.state):
             check_signature(part, "A callable in Inflow", "f", ["t"])
+
+    @property
+    def gives_state(self) -> bool:
+        return True
 
     @property
     def varies(self) -> bool:
@@ -78,8 +133,20 @@ class Inflow(AbstractBoundary):
             ) from error
 
     def conditions(self) -> list[Condition]:
-        series = (each for each in callables(self.state) if isinstance(each, Series))
-        return [condition for each in series for condition in each.conditions()]
+        conditions = series_conditions(callables(self.state))
+        if self.span is not None:
+            low, high = self.span
+            conditions.append(
+                Condition("The high end of Inflow's span", "above its low end", high, high > low)
+            )
+        return conditions
+
+    def open_share(self, start: Number, width: Number, centre: Number) -> Float[Array, ""]:
+        """Of the face with this centre, on a side that begins at `start`."""
+        assert self.span is not None
+        # In whole faces, whose shares then add up to the span exactly.
+        face, (low, high) = jnp.floor((centre - start) / width), (self.span - start) / width
+        return jnp.clip(high - face, 0, 1) - jnp.clip(low - face, 0, 1)
 
     def ghosts(self, inside: Layers, opposite: Layers, parity: int) -> Layers:
         """For whatever is not the state."""

@@ -86,6 +86,16 @@ def callables(function: Any) -> list[Callable[..., Any]]:
     return [function] if callable(function) else []
 
 
+def map_pieces(change: Callable[[Any], Any], function: Any) -> Any:
+    """The same breaks and shapes, around other values and callables."""
+    if isinstance(function, Region):
+        sides = [map_pieces(change, each) for each in (function.inside, function.outside)]
+        return Region(function.level_set, *sides)
+    if isinstance(function, Piecewise):
+        return Piecewise(function.breaks, [map_pieces(change, each) for each in function.pieces])
+    return change(function)
+
+
 def check_coordinates(function: Any, subject: str, names: Sequence[str]) -> None:
     """Raise unless each callable in a function of position takes these coordinates."""
     for each in callables(function):

@@ -1,7 +1,7 @@
 """A measured function of time, and how to find its corners inside a user's function."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, final
 
@@ -82,6 +82,10 @@ class Series(eqx.Module):
             Condition(subject, "after the one before", times[1:], times[1:] > times[:-1], (), sort),
             Condition(subject, apart, times[1:-1], resolved, remedy=MORE_DIGITS),
         ]
+
+
+def series_conditions(functions: Iterable[Any]) -> list[Condition]:
+    return [c for each in functions if isinstance(each, Series) for c in each.conditions()]
 
 
 @jax.jit

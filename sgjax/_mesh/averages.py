@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._equations.states import Found
+from .._geometry.footprint import over_cell
 from .._geometry.piecewise import Segment, split
 from .._geometry.region import Region, region_of
 from .._support.checks import enforce
@@ -69,8 +70,15 @@ class _Averager(NamedTuple):
             jnp.expand_dims(each, [j for j in range(2 * axes) if j % axes != k])
             for k, each in enumerate(points)
         ]
+        if len(self.rule) == 1 and not segment.is_constant:
+            segment = segment._replace(function=for_cells(segment.at, self.grid))
         states, demands = sample(self.read, segment, points, needed, *self.cell_values)
         return states.map(partial(jnp.mean, axis=range(axes))), demands
+
+
+def for_cells(function: Callable[..., Any], grid: Grid) -> Callable[..., Any]:
+    """A function of a cell's centre, in which a raster gives its mean over the cell."""
+    return grid.exactly(partial(over_cell, function, grid.spacings), offset=0.5)
 
 
 def blend(region: Region, values: Callable[[Any, Mask], Found], grid: Grid, needed: Array) -> Found:

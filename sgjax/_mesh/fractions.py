@@ -1,5 +1,6 @@
 """How much of each cell lies between two breaks, or inside a region."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -51,32 +52,66 @@ class Side(NamedTuple):
 
 
 def sides_of(level_set: Callable[..., Any], grid: Grid) -> tuple[Side, Side, Condition]:
-    """The inside and the outside. The level set is linear on four triangles about each centre."""
-
-    def level(*point: Array) -> Array:
-        value = level_set(*point)
-        if isinstance(value, bool) or getattr(value, "dtype", None) == jnp.bool_:
-            raise TypeError(
-                "Region's level_set must be negative inside, but is true or false. Write "
-                "a - b in place of a < b, which has no gradient."
-            )
-        return jnp.asarray(as_number(value, "Region's level_set"))
-
-    # In one dimension, a cell is a square in which nothing changes with y.
-    centre = at_points(level, *grid.centres).reshape(grid.shape[0], -1)
-    vertices = at_points(level, *grid.vertices).reshape(len(centre) + 1, -1)
-    vertices = jnp.broadcast_to(vertices, (len(centre) + 1, centre.shape[1] + 1))
-    corners = jnp.stack(
-        [vertices[:-1, :-1], vertices[1:, :-1], vertices[1:, 1:], vertices[:-1, 1:]]
+    """The inside and the outside."""
+    levels = _Levels.of(level_set, grid, "Region")
+    return (
+        Side(levels.share, levels.least < 0),
+        Side(1 - levels.share, levels.most >= 0),
+        levels.finite,
     )
-    following = jnp.roll(corners, 1, axis=0)
-    share = _negative_share(centre, corners, following).mean(axis=0).reshape(grid.shape)
-    least, most, total = (
-        reduce(jnp.concatenate([centre[None], corners]), axis=0).reshape(grid.shape)
-        for reduce in (jnp.min, jnp.max, jnp.sum)
+
+
+def spread_over(level_set: Callable[..., Any], grid: Grid) -> tuple[Array, list[Condition]]:
+    """A density that is even over a shape, and adds up to one."""
+    share, centre, least, most, finite = _Levels.of(level_set, grid, "Inlet")
+    # A shape that fills little of any cell may slip between the samples. The nearest cells take it.
+    nearness = larger(1 - divide(larger(centre, 0), most - least, otherwise=1), 0) ** 2
+    weights = share + larger(1 - 4 * share.max(), 0) * nearness
+    total, remedy = weights.sum(), "Its level_set must be negative there."
+    inside = Condition(
+        "An Inlet's area within the domain", "positive", total, total > 0, (), remedy
     )
-    finite = Condition("Region's level_set", "finite", total, jnp.isfinite(total), grid.centres)
-    return Side(share, least < 0), Side(1 - share, most >= 0), finite
+    return divide(weights, total * math.prod(grid.spacings), otherwise=0), [finite, inside]
+
+
+class _Levels(NamedTuple):
+    """A level set in each cell. It is linear on four triangles about the centre."""
+
+    # Where it is negative.
+    share: Float[Array, "*grid"]
+    centre: Float[Array, "*grid"]
+    least: Float[Array, "*grid"]
+    most: Float[Array, "*grid"]
+    finite: Condition
+
+    @staticmethod
+    def of(level_set: Callable[..., Any], grid: Grid, owner: str) -> "_Levels":
+        def level(*point: Array) -> Array:
+            value = level_set(*point)
+            if isinstance(value, bool) or getattr(value, "dtype", None) == jnp.bool_:
+                raise TypeError(
+                    f"{owner}'s level_set must be negative inside, but is true or false. Write "
+                    "a - b in place of a < b, which has no gradient."
+                )
+            return jnp.asarray(as_number(value, f"{owner}'s level_set"))
+
+        # In one dimension, a cell is a square in which nothing changes with y.
+        centre = at_points(grid.exactly(level, 0.5), *grid.centres).reshape(grid.shape[0], -1)
+        vertices = at_points(grid.exactly(level, 0), *grid.vertices).reshape(len(centre) + 1, -1)
+        vertices = jnp.broadcast_to(vertices, (len(centre) + 1, centre.shape[1] + 1))
+        corners = jnp.stack(
+            [vertices[:-1, :-1], vertices[1:, :-1], vertices[1:, 1:], vertices[:-1, 1:]]
+        )
+        following = jnp.roll(corners, 1, axis=0)
+        share = _negative_share(centre, corners, following).mean(axis=0).reshape(grid.shape)
+        least, most, total = (
+            reduce(jnp.concatenate([centre[None], corners]), axis=0).reshape(grid.shape)
+            for reduce in (jnp.min, jnp.max, jnp.sum)
+        )
+        finite = Condition(
+            f"{owner}'s level_set", "finite", total, jnp.isfinite(total), grid.centres
+        )
+        return _Levels(share, centre.reshape(grid.shape), least, most, finite)
 
 
 def _negative_share(first: Array, second: Array, third: Array) -> Array:

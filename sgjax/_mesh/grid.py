@@ -1,18 +1,19 @@
 """A uniform grid, and the ghost cells around it."""
 
 import math
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._geometry.boundaries import Ends
 from .._support.accuracy import MORE_DIGITS
-from .._support.checks import Condition, Number
+from .._support.checks import Condition, Number, array_module, is_traced
 from .._support.fields import Fields
 from .._support.numerics import precision
 
@@ -30,10 +31,35 @@ class Line(eqx.Module):
     low: Number
     high: Number
     cells: int = eqx.field(static=True)
+    # The spacing, where the ends are too coarsely rounded to give it.
+    step: Number | None = None
+    # What rounding took from `low`, on a map whose coordinates float32 cannot hold.
+    remainder: Number | None = None
 
     @property
     def spacing(self) -> Number:
-        return (self.high - self.low) / self.cells
+        return (self.high - self.low) / self.cells if self.step is None else self.step
+
+    def window(self, first: Array, cells: int) -> "Line":
+        ends = (self.position(each.astype(float)) for each in (first, first + cells))
+        return Line(next(ends), next(ends), cells, self.spacing)
+
+    def on_map(self) -> "Line":
+        """If float32 blurs its positions, a line that can tell by how much."""
+        if is_traced(self) or np.all(_is_sharp(self)):
+            return self
+        remainder = self.low - float(np.array(self.low, precision().dtype))
+        return Line(self.low, self.high, self.cells, self.spacing, np.float64(remainder))
+
+    def blur(self, position: Array, offset: float) -> Array:
+        """The true position less the rounded one, of a point so far through its cell."""
+        assert self.remainder is not None
+        along = position - jnp.asarray(self.low)
+        return (
+            self.remainder
+            + (jnp.round(along / self.spacing - offset) + offset) * self.spacing
+            - along
+        )
 
     @property
     def faces(self) -> Float[Array, " face"]:
@@ -50,12 +76,19 @@ class Line(eqx.Module):
     def resolved(self) -> Condition:
         """Far from the origin, floating point places things only to a share of a cell."""
         limits, farthest = precision(), jnp.maximum(abs(self.low), abs(self.high))
-        holds = ~(limits.eps * (farthest - (self.high - self.low)) > _MOST_BLUR * self.spacing)
+        on_map = self.remainder is not None
+        holds = jnp.spacing(farthest) <= self.spacing * 0.51 if on_map else _is_sharp(self)
         demand = f"near enough to 0 for {limits.dtype} to resolve its cells"
         return Condition("The domain", demand, farthest, holds, remedy=MORE_DIGITS)
 
     def index(self, position: Number) -> Number:
         return (position - self.low) / self.spacing
+
+
+def _is_sharp(line: Line) -> Any:
+    xp, length = array_module(line.low, line.high), line.high - line.low
+    farthest = xp.maximum(abs(line.low), abs(line.high))
+    return ~(float(precision().eps) * (farthest - length) > _MOST_BLUR * line.spacing)
 
 
 class Grid(eqx.Module):
@@ -78,6 +111,30 @@ class Grid(eqx.Module):
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def spacings(self) -> tuple[Number, ...]:
+        return tuple(line.spacing for line in self.lines)
+
+    def exactly(self, function: Callable[..., Any], offset: float) -> Callable[..., Any]:
+        """A function of a point so far through its cell, with the point's blur taken out."""
+        if all(line.remainder is None for line in self.lines):
+            return function
+
+        def corrected(*point: Array) -> Any:
+            def as_arrays(*at: Array) -> Any:
+                return jax.tree.map(lambda each: jnp.asarray(each, float), function(*at))
+
+            # XLA would otherwise undo the rounding for some of the point's readers.
+            point = lax.optimization_barrier(point)
+            blurs = tuple(
+                0 * x if line.remainder is None else lax.stop_gradient(line.blur(x, offset))
+                for line, x in zip(self.lines, point, strict=True)
+            )
+            values, changes = jax.jvp(as_arrays, point, blurs)
+            return jax.tree.map(lambda a, b: a + jnp.where(jnp.isfinite(b), b, 0), values, changes)
+
+        return corrected
 
     @property
     def centres(self) -> tuple[Array, ...]:

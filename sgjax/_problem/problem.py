@@ -12,6 +12,7 @@ from .._equations.states import Found, Site
 from .._geometry.boundaries import Ends, Inflow, Outflow, read_boundary
 from .._support.checks import Condition, Number, as_floats, check_instance, enforce, finite
 from .._support.fields import Fields
+from .._support.numerics import round_off
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 Extent = tuple[Number, Number]
@@ -60,6 +61,11 @@ class Problem(eqx.Module, Generic[Equation]):
         self.domain, self.boundary = (each[0] if len(pairs) == 1 else each for each in by_axis)
 
     def __check_init__(self) -> None:
+        for end in (end for ends in self.ends for end in ends):
+            if isinstance(end, Outflow) and end.gives_state and not self.equation.is_water:
+                raise ValueError("Outflow's slope is for ShallowWater alone. Leave it out.")
+            if isinstance(end, Inflow) and end.span is not None and len(self.ends) != 2:
+                raise ValueError("Inflow's span is a part of a side in 2-D. In 1-D, leave it out.")
         enforce(self.conditions())
 
     @property
@@ -104,7 +110,13 @@ class Problem(eqx.Module, Generic[Equation]):
                 finite("The domain's high end", high),
                 Condition("The domain's high end", "above its low end", high, high > low),
             ]
-        conditions += (each for end, *_ in self.inflows() for each in end.conditions())
+        conditions += (each for ends in self.ends for end in ends for each in end.conditions())
+        for end, axis, _ in self.inflows():
+            if (span := end.span) is not None:
+                (low, high), along = self.extents[1 - axis], self.axis_names[1 - axis]
+                slack, demand = round_off(high - low), f"within the domain's range of {along}"
+                within = (span >= low - slack) & (span <= high + slack)
+                conditions.append(Condition("Each end of Inflow's span", demand, span, within))
         return conditions + self.equation.conditions()
 
     def tied_to_grid(self) -> list[TiedToGrid]:

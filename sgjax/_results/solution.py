@@ -30,6 +30,7 @@ from .._support.checks import (
     is_traced,
     not_negative,
 )
+from .._time.recording import BALANCE
 from .._time.restart import Restart
 from .._time.status import Status
 from . import distribution, moments, realisations, weak
@@ -39,6 +40,7 @@ from .mapping import Leading, StateFunction
 from .quantity import Quantity
 from .resolution import Resolution, resolution
 from .sobol import SobolIndices, sobol_indices
+from .volumes import Balance, volume
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -92,6 +94,14 @@ class Solution(eqx.Module):
         if self._gauges is None:
             raise ValueError("This run had no gauges. Solve with gauges=Gauges(points, times).")
         return self._gauges
+
+    @property
+    def balance(self) -> Balance:
+        """The volumes that `entered` and `exited`, and that is `stored`. Each is also a field."""
+        if not set(BALANCE) <= self._fields.keys() or self._places.scattered:
+            raise ValueError("This solution has no balance. Solve ShallowWater with balance=True.")
+        lines, times = self._places.lines[BALANCE[0]], self._leading.times
+        return Balance(*(volume(self.mean(name), lines, times) for name in BALANCE))
 
     def coordinates(self, field: str) -> Coordinates:
         """Where the field's values sit: an array, or in two dimensions one for each axis.

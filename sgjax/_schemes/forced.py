@@ -1,4 +1,4 @@
-"""What drives one element's problem from outside: its source, and inflows that change."""
+"""What drives one element's problem from outside: its source, supplies and inflows."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,15 +9,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._chaos.spaces import NodalSpace
 from .._equations.base import AbstractConservation
 from .._geometry.boundaries import Inflow
 from .._geometry.series import time_to_corner
+from .._mesh.coefficients import few_of, rate_of
+from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.fields import Fields
-from .._support.numerics import at_points
+from .._support.numerics import at_points, larger
 from .._time.forcing import SAMPLES
 from .._time.rosenbrock import integrate_stiff
 from .._time.step import Limited, Step
+from .sweeps.lines import line_problem
 from .system import System
 
 
@@ -35,10 +39,31 @@ def apply_source(
     return current.state + (after - before).map(system.space.project), failed
 
 
+def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields, Array]:
+    """The stored state after the supplies alone, and at the nodes all that they brought."""
+    grid, middle = system.grid, step.time + step.dt / 2
+
+    def at_node(problem: Problem, state: Fields, patterns: tuple[Array, ...]) -> tuple[Fields, Any]:
+        gains = [
+            step.dt * rate_of(each, grid, grid.centres, middle) * pattern
+            for each, pattern in zip(
+                problem.equation.supplies(len(grid.lines)), patterns, strict=True
+            )
+        ]
+        brought = sum(larger(each, 0) for each in gains)
+        return problem.equation.supplied(state, sum(gains[1:], gains[0])), brought
+
+    after, brought = system.at_nodes(at_node, current.values, system.coefficients.patterns)
+    if isinstance(system.space, NodalSpace):
+        return after, brought
+    return current.state + (after - current.values).map(system.space.project), brought
+
+
 def forcing_signals(system: System, values: Fields, time: Array, span: Array) -> list[Array]:
     """At each node, the numbers that drive these values."""
     return system.at_nodes(
-        lambda problem, own: _signals(problem, own, system.grid.centres, span, time), values
+        lambda problem, own: _signals(problem, own, system.grid, system.grid.centres, span, time),
+        values,
     )
 
 
@@ -48,7 +73,7 @@ def next_corner(system: System, values: Fields, time: Array) -> Float[Array, " n
     def at_node(problem: Problem, own: Fields) -> Array:
         point = [each.ravel()[0] for each in system.grid.centres]
         state = lax.stop_gradient(own.map(lambda each: each.ravel()[0]))
-        return time_to_corner(partial(_signals, problem, state, point, 1.0), time)
+        return time_to_corner(partial(_signals, problem, state, system.grid, point, 1.0), time)
 
     return system.at_nodes(at_node, values)
 
@@ -67,7 +92,9 @@ def entering_rate(system: System, values: Fields, time: Array) -> Float[Array, "
             sides = law.waves.sides(
                 inside, problem.inflow_state(end, axis, outward, inside, time)[0]
             )
-            return jnp.array([[each.fastest, -each.slowest] for each in sides]).max()
+            speed = jnp.array([[each.fastest, -each.slowest] for each in sides]).max()
+            share = line_problem(problem, system.grid, axis, across).open_share(end)
+            return speed if share is None else jnp.where(share > 0, speed, 0)
 
         beside = own.map(lambda each: lax.index_in_dim(each, edge, axis, keepdims=False))
         across = jnp.ix_(*(each.centres for k, each in enumerate(lines) if k != axis))
@@ -86,9 +113,11 @@ def _source(point: Sequence[Array], problem: Problem, state: Fields, time: Array
 
 
 def _signals(
-    problem: Problem, state: Fields, point: Sequence[Array], span: Any, time: Array
+    problem: Problem, state: Fields, grid: Grid, point: Sequence[Array], span: Any, time: Array
 ) -> list[Array]:
     found = jax.tree.leaves([end.at(time) for end, *_ in problem.inflows() if end.varies])
+    for supply in problem.equation.supplies(len(point)):
+        found += [rate_of(supply, grid, few_of(point), time)] * callable(supply.rate)
     if problem.equation.source_term():
         # Beside the state, a source that is only round-off counts as none.
         found += state + span * _source(point, problem, state, time)

@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,19 +12,29 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from .._support.fields import Fields
+from .._support.numerics import larger
 from .._support.tracing import dependencies
 from .._time.forcing import Forcing
+from .._time.recording import BALANCE
 from .._time.step import Limited, Step, Stepped
 from .base import AbstractScheme
-from .forced import apply_source, entering_rate, forcing_signals, next_corner
+from .forced import apply_source, apply_supplies, entering_rate, forcing_signals, next_corner
 from .ranges import halt_outside_range
 from .system import System
+
+
+class _Reaction(NamedTuple):
+    state: Fields
+    failed: Bool[Array, "*element"] | bool
+    # Of the first field, at the nodes: its change, and all that supplies brought.
+    change: Array | None = None
+    brought: Array | None = None
 
 
 class Stepper:
     """A scheme on all of a system's elements, which meet only in the time step.
 
-    A source that the equation splits off acts for half a step before the scheme and half after.
+    A source or a supply acts for half a step before the scheme and half after.
     """
 
     def __init__(self, scheme: AbstractScheme, system: System, reverse: bool) -> None:
@@ -32,6 +42,7 @@ class Stepper:
         self.prepared = scheme.reduce_over_elements(system, system.by_element(scheme.prepare))
         self.problem = system.any_problem()
         self.has_source = self.problem.equation.source_term() is not None
+        self.is_split = self.has_source or bool(system.coefficients.patterns)
         # A run calls it in several places, and traces it once.
         self.limit_and_bound = jax.jit(self._limit_and_bound, inline=True)
 
@@ -45,18 +56,24 @@ class Stepper:
         return self.system.by_element(on, self.prepared, working, heavy=heavy)
 
     def advance(self, current: Limited, step: Step) -> Stepped:
-        if not self.has_source:
-            return self._transport(current, step)
-        half = step._replace(dt=step.dt / 2)
-        state, failed = self._react(current, half)
-        current = self.limit_and_bound(state, step.time)
-        state, limited, inadmissible, _ = self._transport(current, step)
-        current = self.limit_and_bound(state, step.time + step.dt)
-        state, fails = self._react(current, half._replace(time=step.time + half.dt))
-        return Stepped(state, limited + current.limited, inadmissible, failed | fails)
+        if not self.is_split:
+            later = self._transport(current, step)
+            return self._with_balance(later, current, [])
+        half, start = step._replace(dt=step.dt / 2), current
+        first = self._react(current, half)
+        current = self.limit_and_bound(first.state, step.time)
+        later = self._transport(current, step)
+        current = self.limit_and_bound(later.state, step.time + step.dt)
+        second = self._react(current, half._replace(time=step.time + half.dt))
+        later = later._replace(
+            state=second.state,
+            limited=later.limited + current.limited,
+            source_failed=first.failed | second.failed,
+        )
+        return self._with_balance(later, start, [first, second])
 
     def forcing(self, current: Limited, time: Array, target: Array) -> Forcing | None:
-        if not (self.has_source or any(end.varies for end, *_ in self.problem.inflows())):
+        if not (self.is_split or any(end.varies for end, *_ in self.problem.inflows())):
             return None
         to_corner = self.system.by_element(partial(next_corner, time=time), current.values).min()
         # What follows only chooses among discrete steps.
@@ -70,9 +87,9 @@ class Stepper:
             return by_element(partial(forcing_signals, time=later, span=target), current.values)
 
         def rate_after(dt: Array) -> Array:
-            if not self.has_source:
+            if not self.is_split:
                 return by_element(partial(entering_rate, time=time + dt), current.values).max()
-            state, _ = seen._react(current, Step(time, dt, jnp.zeros((), int), target))
+            state = seen._react(current, Step(time, dt, jnp.zeros((), int), target)).state
             return seen._limit_and_bound(state, time + dt).rate.max()
 
         varies = dependencies(lambda at: signals(at["t"]), {"t": time})
@@ -94,10 +111,28 @@ class Stepper:
         advance, heavy = partial(self.scheme.advance, step=step), not self.scheme.works_in_bound
         return self.system.by_element(advance, self.prepared, current, heavy=heavy)
 
-    def _react(self, current: Limited, step: Step) -> tuple[Fields, Array]:
-        return self.system.by_element(
-            partial(apply_source, step=step, reverse=self.reverse), current
-        )
+    def _react(self, current: Limited, step: Step) -> _Reaction:
+        if self.has_source:
+            apply = partial(apply_source, step=step, reverse=self.reverse)
+            state, failed = self.system.by_element(apply, current)
+            return _Reaction(state, failed)
+        state, brought = self.system.by_element(partial(apply_supplies, step=step), current)
+        return _Reaction(state, False, self._at_nodes(state[0] - current.state[0]), brought)
+
+    def _with_balance(self, later: Stepped, start: Limited, reactions: list[_Reaction]) -> Stepped:
+        """What entered and left comes from the fluxes and supplies, and not from the state."""
+        if later.crossed is None:
+            return later
+        crossed = self._at_nodes(later.crossed)
+        entered, exited = larger(crossed, 0), larger(-crossed, 0)
+        for _, _, change, brought in reactions:
+            assert brought is not None
+            entered, exited = entered + brought, exited + (brought - change)
+        stored = self._at_nodes(later.state[0] - start.state[0])
+        return later._replace(exchanged=dict(zip(BALANCE, (entered, exited, stored), strict=True)))
+
+    def _at_nodes(self, stored: Array) -> Array:
+        return self.system.by_element(lambda system, own: system.space.evaluate(own), stored)
 
 
 def _without_derivatives(tree: Any) -> Any:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
+from .._mesh.coefficients import Coefficients, coefficients
 from .._mesh.grid import Grid, Line
 from .._mesh.layout import derived_fields, initial_state
 from .._problem.model import build
@@ -35,6 +36,10 @@ class System(eqx.Module):
     placement: Placement = eqx.field(static=True, default=Placement())
     # At each node, the values for which the equation is defined, if that may not be all.
     ranges: Float[Array, "*node 2"] | None = None
+    # With an axis of nodes in front.
+    coefficients: Coefficients = eqx.field(default_factory=Coefficients)
+    # Whether a step is to tell what crossed the domain's ends.
+    keeps_balance: bool = eqx.field(static=True, default=False)
 
     @property
     def line(self) -> Line:
@@ -43,7 +48,7 @@ class System(eqx.Module):
         return line
 
     def on(self, space: AbstractSpace) -> "System":
-        return replace(self, space=space, ranges=None)
+        return replace(self, space=space, ranges=None, coefficients=Coefficients())
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(problem, *arrays)` over the nodes, the arrays' first axis.
@@ -68,15 +73,15 @@ class System(eqx.Module):
         A `heavy` function, which passes over its arrays many times, gets a cacheful at a time.
         """
 
-        def on(space: AbstractSpace, ranges: Array | None, *own: Any) -> Result:
-            return function(replace(self, space=space, ranges=ranges), *own)
+        def on(space: AbstractSpace, ranges: Array | None, laid: Coefficients, *own: Any) -> Result:
+            return function(replace(self, space=space, ranges=ranges, coefficients=laid), *own)
 
         # A loop over elements would visit the devices that share them in turn.
         blocked = heavy and self.placement.on_cpu and self.placement.mesh is None
         large = self.space.nodes.weights.size * self.grid.size > _MOST_UNBLOCKED
         # The loop also copies each part in and out.
         most_nodes = CACHED_VALUES // 2 // self.grid.size if blocked and large else None
-        return self.space.by_element(on, most_nodes, self.ranges, *arguments)
+        return self.space.by_element(on, most_nodes, self.ranges, self.coefficients, *arguments)
 
     def lines_at_once(self, cells: int) -> int | None:
         """How many lines of so many cells fit the cache, or None to take all at once."""
@@ -93,6 +98,9 @@ class System(eqx.Module):
     def initial_values(self) -> Fields:
         """The initial state at each node."""
         return self.at_nodes(lambda problem: initial_state(problem, self.grid)[0])
+
+    def laid_coefficients(self) -> Coefficients:
+        return self.at_nodes(lambda problem: coefficients(problem, self.grid)[0])
 
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""

@@ -14,6 +14,7 @@ from .._time.loop import Observer
 from .._time.recording import Named, Reading, Record, Recorder
 from .._time.status import Status
 from .._time.step import Limited
+from .recording import with_speed
 from .truncation import truncation_noise
 
 
@@ -23,14 +24,14 @@ class Outputs(NamedTuple):
     system: System
     recorder: Recorder | None
 
-    def observer(self, earlier_peaks: Named) -> Observer:
+    def observer(self, earlier: Named) -> Observer:
         recorder = self.recorder
         if recorder is None:
             return Observer(self._on_grid)
         at_nodes = partial(self.system.by_element, _fields_at_nodes)
         return Observer(
             self._on_grid,
-            lambda current, time: recorder.start(at_nodes(current.values), earlier_peaks, time),
+            lambda current, time: recorder.start(at_nodes(current.values), earlier, time),
             lambda record, current, time: recorder.update(record, at_nodes(current.values), time),
         )
 
@@ -60,8 +61,8 @@ class Outputs(NamedTuple):
         return field.reshape(*self.system.space.nodes.weights.shape[:-1], -1, *field.shape[1:])
 
     def _on_grid(self, current: Limited, record: Record | None) -> Named:
-        peaks = {} if record is None else record.peaks
-        fields = self.system.by_element(_stored_fields, current.state, current.values, peaks)
+        running = {} if record is None else record.running
+        fields = self.system.by_element(_stored_fields, current.state, current.values, running)
         return self._linked(jax.tree.map(self.flat, fields))
 
     def _linked(self, fields: Named) -> Named:
@@ -82,8 +83,8 @@ def _expanded(system: System, fields: Named) -> Named:
 
 
 def _fields_at_nodes(system: System, values: Fields) -> Named:
-    return _named(system, values) | system.derived(values)
+    return with_speed(_named(system, values) | system.derived(values))
 
 
-def _stored_fields(system: System, state: Fields, values: Fields, peaks: Named) -> Named:
-    return _named(system, state) | _expanded(system, system.derived(values) | peaks)
+def _stored_fields(system: System, state: Fields, values: Fields, running: Named) -> Named:
+    return _named(system, state) | _expanded(system, system.derived(values) | running)

@@ -1,29 +1,58 @@
-"""The gauges and the peaks that `solve` is asked for."""
+"""The gauges, peaks, arrivals and balance that `solve` is asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._equations.base import AbstractEquation
 from .._mesh.places import Places
 from .._results.gauges import Gauges
-from .._support.checks import check_instance, check_known
-from .._support.numerics import corners_around, smaller
-from .._time.recording import Named, Recorder, peak_name
+from .._support.checks import (
+    Number,
+    as_flag,
+    as_number,
+    check_instance,
+    check_known,
+    enforce,
+    finite,
+)
+from .._support.numerics import corners_around, flush_tiny, root, smaller
+from .._time.recording import BALANCE, Named, Recorder, arrival_name, peak_name
 
 
 class Recording(NamedTuple):
     gauges: Gauges | None
     peaks: tuple[str, ...]
+    arrivals: dict[str, Number]
+    balance: bool
 
-    def with_peaks(self, places: Places) -> Places:
-        peaks = {peak_name(name): places.lines[name] for name in self.peaks}
-        return Places(places.lines | peaks, places.axis_names)
+    @property
+    def running(self) -> dict[str, str]:
+        """The fields that it adds to a result, each with the one that it is made from."""
+        return (
+            {peak_name(name): name for name in self.peaks}
+            | {arrival_name(name): name for name in self.arrivals}
+            | dict.fromkeys(BALANCE * self.balance, "depth")
+        )
+
+    def with_running(self, places: Places) -> Places:
+        cells = next(iter(places.lines.values()))
+        added = {name: places.lines.get(source, cells) for name, source in self.running.items()}
+        return Places(places.lines | added, places.axis_names)
+
+    def bounds(self, known: dict[str, Float[Array, "2"]], end: Array) -> dict[str, Array]:
+        """Those that are known, and those that follow for its own fields."""
+        peaks = {peak_name(name): known[name] for name in self.peaks if name in known}
+        arrivals = {arrival_name(name): jnp.array([0, end]) for name in self.arrivals}
+        return known | peaks | arrivals
 
     def recorder(self, places: Places, end: Float[Array, ""]) -> Recorder | None:
+        running = Recorder(self.peaks, self.arrivals, self.balance)
         if self.gauges is None:
-            return Recorder(self.peaks) if self.peaks else None
+            return running if self.running else None
         points = self.gauges.coordinates()
         corners = {name: corners_around(lines, points) for name, lines in places.lines.items()}
         weights = jnp.stack([own for _, own in corners.values()])
@@ -33,18 +62,43 @@ class Recording(NamedTuple):
             return jnp.sum(values * jnp.expand_dims(weights, range(1, values.ndim - 2)), axis=-1)
 
         # Round-off may put the last time just beyond the end.
-        return Recorder(
-            self.peaks, tuple(corners), read, smaller(jnp.ravel(self.gauges.times), end)
-        )
+        times = smaller(jnp.ravel(self.gauges.times), end)
+        return running._replace(fields=tuple(corners), read=read, times=times)
 
 
-def read_recording(fields: Sequence[str], gauges: Any, peaks: Any) -> Recording:
+def with_speed(fields: Named) -> Named:
+    """A peak or an arrival may be of the speed, which is not stored itself."""
+    if "speed" in fields or not (names := _velocities(fields)):
+        return fields
+    return fields | {
+        "speed": root(flush_tiny(reduce(jnp.add, (fields[name] ** 2 for name in names))))
+    }
+
+
+def _velocities(fields: Collection[str]) -> list[str]:
+    return [name for name in ("velocity", "velocity_x", "velocity_y") if name in fields]
+
+
+def read_recording(
+    kind: type[AbstractEquation], fields: Sequence[str], options: Mapping[str, Any]
+) -> Recording:
+    """From those of `solve`'s options that are given."""
+    gauges, peaks, arrivals = (options.get(name) for name in ("gauges", "peaks", "arrivals"))
     if gauges is not None:
         check_instance(gauges, Gauges, "gauges", "Gauges(points, times)")
-    check_instance(peaks, str | list | tuple, "peaks", "a field's name or a list of them")
-    names = tuple(dict.fromkeys([peaks] if isinstance(peaks, str) else peaks))
-    for name in names:
-        check_known(name, fields, "field in peaks")
-        if peak_name(name) in fields:
-            raise ValueError(f"The equation has its own field {peak_name(name)!r}. Rename that.")
-    return Recording(gauges, names)
+    check_instance(peaks, str | list | tuple | None, "peaks", "a field's name or a list of them")
+    check_instance(arrivals, Mapping | None, "arrivals", "a dict such as {'depth': 0.05}")
+    if (balance := as_flag(options.get("balance", False), "balance")) and not kind.is_water:
+        raise ValueError(f"balance is of ShallowWater's volume. For {kind.__name__}, leave it out.")
+    peaks, levels = [peaks] if isinstance(peaks, str) else peaks or (), {}
+    known = dict.fromkeys([*fields, *["speed"] * bool(_velocities(fields))])
+    for name in peaks:
+        check_known(name, known, "field in peaks")
+    for name, level in (arrivals or {}).items():
+        check_known(name, known, "field in arrivals")
+        levels[name] = as_number(level, subject := f"The level of {name!r} in arrivals")
+        enforce([finite(subject, levels[name])])
+    recording = Recording(gauges, tuple(dict.fromkeys([*peaks, *levels])), levels, balance)
+    for name in recording.running.keys() & set(fields):
+        raise ValueError(f"The equation has its own field {name!r}. Rename that.")
+    return recording

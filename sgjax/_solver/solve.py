@@ -49,6 +49,8 @@ def solve(
     max_bytes: float = MAX_BYTES,
     batch_size: int | None = None,
     derivative: Derivative = "discrete",
+    arrivals: Mapping[str, ArrayLike] | None = None,
+    balance: bool = False,
 ) -> Solution:
     """Carry uncertain inputs through a problem, from t = 0 or from `start` to each of `times`.
 
@@ -66,7 +68,7 @@ def solve(
             still count from 0. Those that it has passed must be among its own, and are copied.
         gauges: Points at which to record time series, for `Solution.gauges`.
         peaks: Fields whose greatest value so far is kept, at every step. "depth" gives the result
-            the field "peak_depth".
+            the field "peak_depth". Where there is a velocity, "speed" is one too.
         autodiff: "reverse" serves `grad` and `vjp`; "forward" serves `jvp` and `jacfwd`.
         max_steps: The run fails if it needs more time steps than this.
         throw: Whether a failed run raises. If not, see `Solution.ok` and `Solution.status`.
@@ -80,6 +82,9 @@ def solve(
         derivative: How a statistic is differentiated by a distribution's parameters. "discrete"
             gives the slope of the computed value. "weak" goes through the density instead, needs
             no backward pass, and converges to the true derivative at shocks too.
+        arrivals: By field, a level. `{"depth": 0.05}` gives the result "peak_depth", and
+            "arrival_depth": when the depth first passed that, or until then the output time.
+        balance: Whether to keep `ShallowWater`'s volumes, for `Solution.balance`.
 
     Raises:
         ValueError, TypeError: For a bad argument, before the time loop compiles.
@@ -90,7 +95,8 @@ def solve(
         method, scheme = method or restart.method, scheme or restart.scheme
     check_known(autodiff, ("reverse", "forward"), "autodiff")
     check_known(derivative, ("discrete", "weak"), "derivative")
-    request = asked = read_request(model, inputs, times, cells, method, scheme, gauges, peaks)
+    recorded = {"gauges": gauges, "peaks": peaks, "arrivals": arrivals, "balance": balance}
+    request = asked = read_request(model, inputs, times, cells, method, scheme, recorded)
     if is_weak := derivative == "weak" and bool(moving_inputs(asked.inputs)):
         request = asked._replace(inputs=asked.inputs.held())
     if start is not None:

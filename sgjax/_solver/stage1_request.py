@@ -1,5 +1,6 @@
 """Stage 1: the arguments, checked against what tracing the model tells. Nothing compiles yet."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ class Signature(eqx.Module):
     # How many fields a state has, and those of a solution.
     conserved: int = eqx.field(static=True)
     fields: tuple[str, ...] = eqx.field(static=True)
+    has_span: bool = eqx.field(static=True)
 
 
 class Request(NamedTuple):
@@ -45,13 +47,21 @@ class Request(NamedTuple):
 
 
 def read_request(
-    model: Model, inputs: Any, times: Any, cells: Any, method: Any, scheme: Any, *recorded: Any
+    model: Model,
+    inputs: Any,
+    times: Any,
+    cells: Any,
+    method: Any,
+    scheme: Any,
+    recorded: Mapping[str, Any],
 ) -> Request:
     method = Galerkin() if method is None else method
     check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
     signature = signature_of(model, inputs := read_inputs(model, inputs))
     scheme, (times, conditions) = choose_scheme(signature.kind, scheme), read_times(times)
-    recording = read_recording(signature.fields, *recorded)
+    if signature.has_span and not scheme.takes_span:
+        raise ValueError(f"{type(scheme).__name__} takes no Inflow with a span. Leave scheme out.")
+    recording = read_recording(signature.kind, signature.fields, recorded)
     conditions += scheme.conditions()
     conditions += recording.gauges.timing(times.ravel()[-1]) if recording.gauges else []
     enforce(conditions)
@@ -73,4 +83,5 @@ def _signature(model: Model, inputs: Inputs) -> Signature:
     equation.check(problem.ends)
     check_coordinates(problem.initial, "initial", problem.axis_names)
     fields = field_places(problem, Grid.on(problem.extents, [1] * axes))
-    return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields))
+    has_span = any(end.span is not None for end, *_ in problem.inflows())
+    return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields), has_span)

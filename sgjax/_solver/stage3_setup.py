@@ -20,12 +20,13 @@ from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from .._geometry.piecewise import callables, split, value_at
 from .._inputs.named import BoundModel
 from .._inputs.violations import Violation, all_hold, violations_at_nodes, violations_of
+from .._mesh.coefficients import coefficients, few_of, grid_for, rate_of
 from .._mesh.grid import Grid
 from .._mesh.layout import initial_state
 from .._problem.model import Model, build, explain_tracing_errors, shared_domain
 from .._problem.problem import Problem
 from .._support.accuracy import noise_floor
-from .._support.checks import Condition, without_gradient
+from .._support.checks import Condition, finite, without_gradient
 from .._support.compiling import jit_by_model
 from .._support.fields import Fields
 from .._support.tracing import dependencies
@@ -33,8 +34,8 @@ from .stage1_request import Request
 
 # Nodes times cells in the projection of rough initial data, and in one batch of checks.
 _MOST_INITIAL_VALUES = 2**21
-# At so many times, an Inflow's data are checked before the run.
-_INFLOW_SAMPLES = 65
+# At so many times, the data of an inflow or a supply are checked before the run.
+_FORCING_SAMPLES = 65
 
 Check = Callable[[Problem, Grid, Fields], Any]
 
@@ -63,11 +64,11 @@ def set_up(model: Model, request: Request) -> Setup:
 
 @jit_by_model
 def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Array) -> Setup:
-    inputs, _, method, _, cells, _, (gauges, _), settings = request
+    inputs, _, method, _, cells, _, (gauges, *_), settings = request
     bound, ensemble = inputs.bind(model), method.ensemble(inputs)
     nodes, most_nodes = ensemble.nodes, max(_MOST_INITIAL_VALUES // math.prod(cells), 1)
     extents = shared_domain(bound, nodes.first())
-    grid = Grid.on(extents, cells)
+    grid = grid_for(build(bound, nodes.first()), cells)
 
     places = max(min(grid.size, _MOST_INITIAL_VALUES // 8 // len(nodes.weights)), 1)
 
@@ -112,10 +113,15 @@ def _check_node(
     problem: Problem, grid: Grid, checks: tuple[Check, Check], end: Array, places: int
 ) -> _AtNode:
     (requirements, has_inflection), (state, conditions) = checks, initial_state(problem, grid)
+    times = end * jnp.linspace(0, 1, _FORCING_SAMPLES)
     for inflow in problem.inflows():
         beyond = partial(problem.inflow_state, *inflow, Fields(*jnp.ones(len(state))))
-        given, demands = jax.vmap(beyond)(end * jnp.linspace(0, 1, _INFLOW_SAMPLES))
+        given, demands = jax.vmap(beyond)(times)
         state, conditions = state.map(jnp.append, given), conditions + demands
+    for supply in problem.equation.supplies(len(grid.lines)):
+        rate = partial(rate_of, supply, grid, few_of(grid.centres))
+        conditions.append(finite(supply.name, jax.vmap(rate)(times)))
+    conditions += coefficients(problem, grid)[1]
     conditions = problem.conditions() + conditions + requirements(problem, grid, state)
     faults = [c.at_first_fault() for c in conditions if np.size(c.holds)]
     bounds = problem.equation.bounds(state, problem.ends)

@@ -13,7 +13,7 @@ from .._methods.galerkin import Galerkin
 from .._results.solution import Solution, check_one_run
 from .._support.checks import Condition, check_instance
 from .._support.compiling import jit_by_model
-from .._time.recording import peak_name
+from .._time.recording import BALANCE, arrival_name, is_running, peak_name
 from .._time.restart import Restart
 from .._time.status import can_go_on
 from .recording import Recording
@@ -34,7 +34,7 @@ def restart_of(earlier: Any) -> Restart:
 def check_fit(earlier: Solution, request: Request) -> None:
     inputs, signature, method, scheme, cells, _, recording, _ = request
     restart, (blocks, nodes, modes, _) = restart_of(earlier), method.size(inputs)
-    fields = [name for name in earlier._fields if name in signature.fields or "peak_" not in name]
+    fields = [name for name in earlier._fields if name in signature.fields or not is_running(name)]
     shape = earlier._fields[fields[0]].shape[earlier.times.ndim :]
     as_values = scheme.stores_nodal_values(signature.kind) and isinstance(method, Galerkin)
     had_values = isinstance(earlier._ensemble, ProjectedEnsemble)
@@ -50,9 +50,14 @@ def check_fit(earlier: Solution, request: Request) -> None:
     ):
         if then != now:
             raise ValueError(f"start has {subject} {then}, but this run has {now}. {_SAME}")
-    for name in recording.peaks:
-        if peak_name(name) not in earlier._fields:
-            raise ValueError(f"start did not keep the peak of {name!r}. Leave that out of peaks.")
+    for name, source in recording.running.items():
+        if name not in earlier._fields:
+            if name in BALANCE:
+                raise ValueError("start did not keep a balance. Leave balance out.")
+            kind = name.removesuffix(f"_{source}")
+            raise ValueError(
+                f"start did not keep the {kind} of {source!r}. Leave that out of {kind}s."
+            )
 
 
 @jit_by_model
@@ -93,6 +98,13 @@ def check_restart(
         conditions.append(
             _is_ahead("Each of the gauges' times", jnp.ravel(gauges.times), known, reached)
         )
+    for name, level in recording.arrivals.items():
+        state, subject = state_of(earlier), f"The level of {name!r} in arrivals"
+        # Where that level has not been passed, the arrival has followed the clock.
+        waits, clock = state[peak_name(name)] <= level, clocks.min().astype(float)
+        fits = ~waits | (state[arrival_name(name)] >= clock)
+        fits &= waits | (state[arrival_name(name)] < reached) | (reached == 0)
+        conditions.append(Condition(subject, "that of start", level, fits.all()))
     for name, values in setup.ensemble.nodes.random.items():
         same = _agree(earlier._ensemble.nodes.random[name], values)
         conditions.append(

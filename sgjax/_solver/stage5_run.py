@@ -70,7 +70,7 @@ def run_nodes(
     marched = (
         setup._replace(ensemble=ensemble.with_gauss_points()) if scheme.uses_gauss_points else setup
     )
-    places = recording.with_peaks(Places(field_places(problem, setup.grid), problem.axis_names))
+    places = recording.with_running(Places(field_places(problem, setup.grid), problem.axis_names))
     recorder = recording.recorder(places, times.ravel()[-1])
     # The devices share each batch, unless there are enough to give them one each.
     alone = Placement(plan.placement.on_cpu)
@@ -96,11 +96,10 @@ def run_nodes(
         counts += jnp.array([before.limited, before.inadmissible], int)
         status = status.after(earlier.status, before.limited, before.inadmissible)
 
+    bounds = recording.bounds(setup.bounds, times.ravel()[-1])
+
     def solution(times: Array, fields: Named, places: Places, noise: dict) -> Solution:
         fields = jax.tree.map(lambda field: field.reshape(times.shape + field.shape[1:]), fields)
-        bounds = setup.bounds | {
-            peak_name(k): v for k, v in setup.bounds.items() if k in recording.peaks
-        }
         positive = problem.equation.positive_fields
         positive += tuple(map(peak_name, positive))
         return Solution(
@@ -136,10 +135,15 @@ def _run_batch(
     system = System(
         setup.model, ensemble.inputs, ensemble.space(blocks), grid, setup.nonconvex, plan.placement
     )
-    system = replace(system, ranges=system.by_element(defined_ranges))
+    system = replace(
+        system,
+        ranges=system.by_element(defined_ranges),
+        coefficients=system.by_element(System.laid_coefficients),
+        keeps_balance=plan.recording.balance,
+    )
     outputs = Outputs(system, recorder)
     stepper = Stepper(plan.scheme, system, plan.control.autodiff == "reverse")
-    names, peaks = system.any_problem().equation.state_names(len(grid.lines)), {}
+    names, running = system.any_problem().equation.state_names(len(grid.lines)), {}
     if earlier is None:
         dense = system if setup.dense is None else system.on(setup.dense.space(blocks))
         state = dense.by_element(lambda each: each.initial_values().map(each.space.expand))
@@ -149,7 +153,7 @@ def _run_batch(
         clock = restart.time.astype(float), restart.steps.astype(int)
         (time, steps), fields = take_blocks((clock, state_of(earlier)), blocks, ensemble.blocks)
         fields = jax.tree.map(outputs.by_element, fields)
-        peaks = {name: fields[name] for name in map(peak_name, plan.recording.peaks)}
+        running = {name: fields[name] for name in plan.recording.running}
         begin = Checkpoint(Fields(*(fields[name] for name in names)), time[0], steps[0])
     on_grid, end, (record, log), counts, status = march(
         stepper,
@@ -159,9 +163,9 @@ def _run_batch(
         setup.valid,
         times,
         grid.centres,
-        outputs.observer(peaks),
+        outputs.observer(running),
     )
-    kept = dict(zip(names, end.state, strict=True)) | (record.peaks if record else {})
+    kept = dict(zip(names, end.state, strict=True)) | (record.running if record else {})
     kept = jax.tree.map(lambda each: outputs.flat(each)[None], kept) if plan.keeps_state else None
     clock = (jnp.full((1, plan.at_once), each) for each in (end.time, end.steps))
     found = _ByBlock(on_grid, outputs.series(record, log, status), *clock, state=kept)

@@ -18,7 +18,7 @@ from .._support.numerics import divide, larger, precision, smaller
 from .._support.tracing import is_differentiated
 from .forcing import Forcing, step_end
 from .progress import show_progress
-from .recording import Entry, logged
+from .recording import Entry, logged, with_exchange
 from .status import Cause, Code, Status
 from .step import KEPT, Limited, Step, Stepped
 
@@ -157,6 +157,8 @@ def march(
         goes_on = partial(jnp.where, halt == Code.OK.value)
         stepped = jax.tree.map(goes_on, stepped, run._replace(record=None, halt=halt))
         record, entry = observer.update(run.record, current, run.time)
+        if later.exchanged:
+            record = with_exchange(record, later.exchanged, halt == Code.OK.value)
         return stepped._replace(record=record), entry
 
     def one_step(target: Array, run: _Run) -> _Run:

@@ -1,4 +1,4 @@
-"""What a run keeps of the steps between its outputs: running maxima, and series at points.
+"""What a run keeps of the steps between its outputs: running fields, and series at points.
 
 A step costs the same however long the series are. It logs the readings at its two ends, under the
 first of the series' times that it passes. `series` interpolates afterwards.
@@ -12,9 +12,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from .._support.checks import Number
 from .._support.numerics import divide, larger
 
 Named = dict[str, Array]
+# As depths in each cell, since t = 0.
+BALANCE = ("entered", "exited", "stored")
 
 
 class Reading(NamedTuple):
@@ -25,7 +28,8 @@ class Reading(NamedTuple):
 
 
 class Record(NamedTuple):
-    peaks: Named
+    # Peaks, times of arrival, and the balance.
+    running: Named
     last: Reading | None
     # How many of the series' times have been passed.
     passed: Int[Array, ""] | None
@@ -43,39 +47,48 @@ class Recorder(NamedTuple):
     """It takes all fields at the nodes. It reads at each step, and so changes no step."""
 
     peaks: tuple[str, ...]
+    # The level whose arrival is timed, for some of those fields.
+    arrivals: dict[str, Number]
+    balance: bool
     # The fields that the gauges read, how they do so, and the times of their series.
     fields: tuple[str, ...] = ()
     read: Callable[[Named], Float[Array, "field ... point"]] | None = None
     times: Float[Array, " time"] | None = None
 
     def start(
-        self, fields: Named, earlier_peaks: Named, time: Float[Array, ""]
+        self, fields: Named, earlier: Named, time: Float[Array, ""]
     ) -> tuple[Record, Reading | None]:
         """The first record, and an empty log."""
-        peaks = earlier_peaks or {peak_name(name): fields[name] for name in self.peaks}
+        running = earlier or (
+            {peak_name(name): fields[name] for name in self.peaks}
+            | {arrival_name(name): jnp.zeros_like(fields[name]) for name in self.arrivals}
+            | {name: jnp.zeros_like(fields["depth"]) for name in BALANCE if self.balance}
+        )
         if self.read is None or self.times is None:
-            return Record(peaks, None, None), None
-        now, rows = Reading(time, self.read(fields | peaks)), len(self.times)
+            return Record(running, None, None), None
+        now, rows = Reading(time, self.read(fields | running)), len(self.times)
         log = Reading(*(jnp.zeros((rows, 2, *each.shape), each.dtype) for each in now))
-        return Record(peaks, now, jnp.sum(self.times < time, dtype=int)), log
+        return Record(running, now, jnp.sum(self.times < time, dtype=int)), log
 
     def update(
         self, record: Record, fields: Named, time: Float[Array, ""]
     ) -> tuple[Record, Entry | None]:
-        peaks = {
-            peak_name(name): larger(record.peaks[peak_name(name)], fields[name])
-            for name in self.peaks
-        }
+        running = dict(record.running)
+        for name, level in self.arrivals.items():
+            own, peak = arrival_name(name), running[peak_name(name)]
+            running[own] = _arrival(running[own], peak, fields[name], level, time)
+        for name in self.peaks:
+            running[peak_name(name)] = larger(running[peak_name(name)], fields[name])
         if self.read is None or self.times is None:
-            return record._replace(peaks=peaks), None
+            return record._replace(running=running), None
         assert record.last is not None
         assert record.passed is not None
-        now = Reading(time, self.read(fields | peaks))
+        now = Reading(time, self.read(fields | running))
         passed = jnp.searchsorted(self.times, time, side="right").astype(int)
         passed = jnp.where(record.last.time < time, passed, record.passed)
         ends = Reading(*map(jnp.stack, zip(record.last, now, strict=True)))
         row = jnp.minimum(record.passed, len(self.times) - 1)
-        return Record(peaks, now, passed), Entry(ends, row, passed > record.passed)
+        return Record(running, now, passed), Entry(ends, row, passed > record.passed)
 
     def series(self, record: Record, log: Reading) -> Named:
         """At a time that no step has passed, they hold the last reading."""
@@ -90,6 +103,18 @@ class Recorder(NamedTuple):
         return dict(zip(self.fields, values.swapaxes(0, 1), strict=True))
 
 
+def _arrival(so_far: Array, peak: Array, now: Array, level: Number, time: Array) -> Array:
+    """Until the level is passed this follows the clock, and so has the step's start."""
+    waits, arrives = peak <= level, (peak <= level) & (now > level)
+    share = (level - peak) / jnp.where(arrives, now - peak, 1)
+    return jnp.where(arrives, so_far + share * (time - so_far), jnp.where(waits, time, so_far))
+
+
+def with_exchange(record: Record, exchanged: Named, stepped: Bool[Array, ""]) -> Record:
+    totals = {k: record.running[k] + jnp.where(stepped, v, 0) for k, v in exchanged.items()}
+    return record._replace(running=record.running | totals)
+
+
 def logged(log: Reading | None, entry: Entry | None) -> Reading | None:
     """No row is written twice, so the log can be a buffer of Equinox's loop."""
     if log is None or entry is None:
@@ -101,3 +126,11 @@ def logged(log: Reading | None, entry: Entry | None) -> Reading | None:
 
 def peak_name(field: str) -> str:
     return f"peak_{field}"
+
+
+def arrival_name(field: str) -> str:
+    return f"arrival_{field}"
+
+
+def is_running(field: str) -> bool:
+    return field.startswith((peak_name(""), arrival_name(""))) or field in BALANCE

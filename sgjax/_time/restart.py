@@ -15,8 +15,8 @@ class Restart(eqx.Module):
     # Those of the status, without what the last output added.
     limited: Int[Array, ""]
     inadmissible: Int[Array, ""]
-    # The conserved fields as they are stored, and the peaks at the nodes. None if they are just
-    # those of the last output.
+    # The conserved fields as they are stored, and the running ones at the nodes. None if they are
+    # just those of the last output.
     fields: dict[str, Float[Array, "dof *grid"]] | None
     method: Any
     scheme: Any

@@ -45,6 +45,10 @@ class Stepped(NamedTuple):
     limited: Int[Array, "*element"] | int = 0
     inadmissible: Int[Array, "*element"] | int = 0
     source_failed: Bool[Array, "*element"] | bool = False
+    # If the run keeps a balance: what each cell's first field gained through the domain's ends,
+    crossed: Float[Array, "dof *grid"] | None = None
+    # and from the stepper, what each of the balance's fields gained at the nodes.
+    exchanged: dict[str, Float[Array, "..."]] | None = None
 
 
 def kept_for_reverse(values: Tree) -> Tree:

@@ -97,7 +97,7 @@ def test_every_equation_agrees_with_wide_differences(model):
         solution = sg.solve(
             model, inputs, 0.1, cells=16, method=sg.Galerkin(3), derivative=derivative
         )
-        return solution.mean(next(iter(solution._fields)))
+        return solution.mean(model(0.5, 1.0).equation.conserved[0])
 
     found = jax.jacfwd(mean)(0.5, "weak")
     wide = (mean(0.51, "discrete") - mean(0.49, "discrete")) / 0.02

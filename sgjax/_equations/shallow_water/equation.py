@@ -1,29 +1,45 @@
 """The shallow water equations as a user writes them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..._geometry.boundaries import Ends
+from ..._geometry.boundaries import Ends, Outflow
 from ..._geometry.measured import Measured
-from ..._geometry.piecewise import check_coordinates
-from ..._support.checks import Condition, Number, above, as_number, enforce, finite, not_negative
+from ..._geometry.piecewise import Piecewise, callables, check_coordinates, map_pieces
+from ..._geometry.raster import OFF_RASTER
+from ..._geometry.region import Region
+from ..._geometry.series import series_conditions
+from ..._support.checks import (
+    Condition,
+    Number,
+    above,
+    as_number,
+    check_instance,
+    enforce,
+    finite,
+    not_negative,
+)
 from ..._support.fields import Fields, Values
 from ..._support.numerics import larger
-from ..base import AbstractConservation
-from ..states import Found, Site, components, read_groups, swap_components
-from .films import per_depth
+from ..base import AbstractConservation, Supply
+from ..states import Found, Site, components, swap_components
+from .films import film
 from .law import ShallowLaw
+from .states import read_water, read_water_beyond
+from .supply import Inlet, rain_supplies, read_rate
 
 
 @final
 class ShallowWater(AbstractConservation):
     """Water of depth h and velocity u over a bed, which it may leave dry.
 
-        h_t     + (h u)_x                     = 0
+        h_t     + (h u)_x                     = rain + inlets
         (h u)_t + (h u^2 + gravity h^2 / 2)_x = -gravity (h bed_x + manning^2 u |u| / h^(1/3))
 
     A state is a dict of `depth` or `surface`, and if the water moves, of `velocity` or
@@ -35,30 +51,89 @@ class ShallowWater(AbstractConservation):
         bed: The bed's height: a function of position, or measurements `(x, heights)` or
             `(x, y, heights)`. Those are joined by straight lines, and continued level.
         manning: Manning's coefficient of friction: about 0.012 for concrete and 0.035 for a river,
-            in metres and seconds.
+            in metres and seconds. It may be any function of position.
+        rain: A depth per unit time: a number, a `Series`, a callable of t, of the coordinates or of
+            both with t last, or a `Region` or `Piecewise` of those. A negative rate is
+            infiltration, which takes only the water that is there.
+        inlets: Each an `Inlet`.
     """
 
     gravity: Number
     bed: Any
-    manning: Number
+    manning: Any
+    rain: Any
+    inlets: tuple[Inlet, ...]
 
     conserved: ClassVar[tuple[str, ...]] = ("depth", "discharge", "bed")
     positive_fields: ClassVar[tuple[str, ...]] = ()
     axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
+    is_water: ClassVar[bool] = True
 
-    def __init__(self, gravity: Number = 9.81, bed: Any = 0.0, manning: Number = 0.0) -> None:
-        self.gravity, self.manning = as_number(gravity, "gravity"), as_number(manning, "manning")
+    def __init__(
+        self,
+        gravity: Number = 9.81,
+        bed: Any = 0.0,
+        manning: Any = 0.0,
+        *,
+        rain: Any = 0.0,
+        inlets: Sequence[Inlet] | Inlet = (),
+    ) -> None:
+        self.gravity = as_number(gravity, "gravity")
         self.bed = Measured(bed, "bed") if isinstance(bed, tuple | list) else bed
+        if isinstance(manning, tuple | list) and manning and np.ndim(manning[0]):
+            manning = Measured(manning, "manning")
+        self.manning = manning if _varies(manning) else as_number(manning, "manning")
+        self.rain = map_pieces(partial(read_rate, subject="The rain"), rain)
+        self.inlets = tuple(inlets) if isinstance(inlets, list | tuple) else (inlets,)  # pyright: ignore[reportAttributeAccessIssue]
+        for each in self.inlets:
+            check_instance(each, Inlet, "Each of inlets", "an Inlet(level_set, discharge)")
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
     def conditions(self) -> list[Condition]:
-        own = [above("gravity", self.gravity, 0), *not_negative("manning", self.manning)]
-        return own + (self.bed.conditions() if isinstance(self.bed, Measured) else [])
+        own = [above("gravity", self.gravity, 0), *series_conditions(callables(self.rain))]
+        own += [] if _varies(self.manning) else not_negative("manning", self.manning)
+        own += [] if _varies(self.rain) else [finite("The rain", self.rain)]
+        measured = (each for each in (self.bed, self.manning) if isinstance(each, Measured))
+        return own + [c for each in (*measured, *self.inlets) for c in each.conditions()]
 
     def check(self, ends: tuple[Ends, ...]) -> None:
-        check_coordinates(self.bed, "the bed", self.axis_names[: len(ends)])
+        names = self.axis_names[: len(ends)]
+        check_coordinates(self.bed, "the bed", names)
+        check_coordinates(self.manning, "manning", names)
+        for supply in self.supplies(len(ends)):
+            check_coordinates(supply.pattern, supply.name.lower(), names)
+
+    def supplies(self, axes: int) -> list[Supply]:
+        return rain_supplies(self.rain, self.axis_names[:axes]) + [
+            Supply(f"The discharge of inlet {k}", each.level_set, True, each.discharge)
+            for k, each in enumerate(self.inlets, 1)
+        ]
+
+    def supplied(self, state: Fields, gain: Values) -> Fields:
+        """What soaks away takes its momentum with it."""
+        depth, discharge, bed, *across = state
+        later = larger(depth + gain, 0)
+        kept = jnp.where(gain < 0, later / larger(depth, film()), 1)
+        return Fields(later, kept * discharge, bed, *(kept * each for each in across))
+
+    def coefficient(
+        self, ends: tuple[Ends, ...], on_grid: Callable[..., Found]
+    ) -> tuple[Values | None, list[Condition]]:
+        values, conditions = None, []
+        if _varies(self.manning):
+            (values,), conditions = on_grid(self.manning, _read_manning, midpoint=True)
+        for axis, pair in enumerate(ends):
+            for end, cell in zip(pair, (0, -1), strict=True):
+                if isinstance(end, Outflow) and end.gives_state:
+                    own = self.manning if values is None else values.take(cell, axis)
+                    conditions.append(above("Beside an Outflow with a slope, manning", own, 0))
+        enforce(conditions)
+        return values, conditions
+
+    def terrain(self) -> Any:
+        return self.bed
 
     def bounds(self, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Array]:
         return {"depth": jnp.array([0, jnp.inf])}
@@ -72,7 +147,7 @@ class ShallowWater(AbstractConservation):
         return state, conditions + demands
 
     def law(self, axis: int = 0, across: Sequence[Number] = ()) -> ShallowLaw:
-        return ShallowLaw(self.gravity, self.manning)
+        return ShallowLaw(self.gravity, np.nan if _varies(self.manning) else self.manning)
 
     def state_names(self, axes: int) -> tuple[str, ...]:
         first, *others = components("discharge", axes)
@@ -87,81 +162,10 @@ class ShallowWater(AbstractConservation):
         return dict(zip(names, (velocity, *others), strict=True)) | {"surface": surface}
 
     def read_state(self, given: Any, site: Site, bed: Number = 0.0) -> Found:
-        fields, conditions = _read_fields(given, site, required=1)
-        depth = _depth(fields, bed)
-        first, *others = (_discharge(fields, depth, site.axes, k) for k in range(site.axes))
-        return Fields(depth, first, bed, *others).map(jnp.asarray), conditions
+        return read_water(given, site, bed)
 
     def read_inflow(self, given: Any, site: Site, axis: int, outward: int, inside: Fields) -> Found:
-        """Of the level and the flow across the end, the water inside supplies what is not given."""
-        fields, conditions = _read_fields(given, site, required=0)
-        law, (depth, velocity, surface, *_), bed = self.law(), inside, inside[2] - inside[0]
-        has_flow = any(components(name, site.axes)[axis] in fields for name in _FLOWS)
-        if "depth" in fields or "surface" in fields:
-            depth = _depth(fields, bed)
-        elif not has_flow:
-            raise ValueError(
-                f"An Inflow of ShallowWater needs the {components('discharge', site.axes)[axis]} "
-                f"through it, or the depth or the surface, or both, but has {list(fields)}."
-            )
-        elif (discharge := imposed_discharge(given, site.axes, axis)) is not None:
-            # Onto a dry bed, water enters at its critical depth.
-            depth = larger(depth, law.critical_depth(larger(-outward * discharge, 0)))
-        flows = [
-            per_depth(_discharge(fields, depth, site.axes, k), depth) for k in range(site.axes)
-        ]
-        if has_flow:
-            # A pump that has emptied its cell would draw the last film at any speed.
-            most = _MOST_SUCTION * (abs(velocity) + law.celerity(depth))
-            exhausted = (outward * flows[axis] > most) & (
-                "depth" not in fields and "surface" not in fields
-            )
-            velocity = jnp.where(exhausted, jnp.nan, flows[axis])
-        else:
-            # The wave that leaves keeps its Riemann invariant, unless the flow is critical.
-            celerity = law.celerity(depth)
-            leaving = outward * velocity + 2 * (law.celerity(inside[0]) - celerity)
-            velocity = outward * larger(leaving, -celerity)
-        surface += depth - inside[0]
-        return Fields(depth, velocity, surface, *flows[:axis], *flows[axis + 1 :]), conditions
-
-
-_FLOWS = ("velocity", "discharge")
-_MOST_SUCTION = 100
-
-
-def _read_fields(
-    given: Any, site: Site, required: int
-) -> tuple[dict[str, Number], list[Condition]]:
-    vectors = zip(*(components(name, site.axes) for name in _FLOWS), strict=True)
-    fields = read_groups(given, [("depth", "surface"), *vectors], "ShallowWater", site, required)
-    conditions = [finite(f"The {site.owner} {name}", value) for name, value in fields.items()]
-    if "depth" in fields:
-        remedy = "For a level that leaves part of the bed dry, give surface instead."
-        subject, depth = f"The {site.owner} depth", fields["depth"]
-        conditions.append(Condition(subject, "zero or more", depth, depth >= 0, remedy=remedy))
-    enforce(conditions)
-    return fields, conditions
-
-
-def _depth(fields: dict[str, Number], bed: Number) -> Values:
-    if "depth" in fields:
-        return jnp.asarray(fields["depth"])
-    return larger(jnp.asarray(fields["surface"] - bed), 0)
-
-
-def _discharge(fields: dict[str, Number], depth: Values, axes: int, axis: int) -> Values:
-    velocity, discharge = (components(name, axes)[axis] for name in _FLOWS)
-    if discharge in fields:
-        return jnp.where(depth > 0, fields[discharge], 0)
-    return depth * fields.get(velocity, 0)
-
-
-def imposed_discharge(given: Any, axes: int, axis: int) -> Values | None:
-    """That through an `Inflow` with these data, if they fix it and leave the level free."""
-    name = components("discharge", axes)[axis]
-    alone = name in given and "depth" not in given and "surface" not in given
-    return jnp.asarray(given[name], float) if alone else None
+        return read_water_beyond(self.law(), given, site, outward, inside)
 
 
 def _read_bed(given: Any) -> Found:
@@ -171,4 +175,13 @@ def _read_bed(given: Any) -> Found:
             "as bed=(x, heights)."
         )
     height = as_number(given, "The bed")
-    return Fields(jnp.asarray(height)), [finite("The bed", height)]
+    return Fields(jnp.asarray(height)), [replace(finite("The bed", height), remedy=OFF_RASTER)]
+
+
+def _read_manning(given: Any) -> Found:
+    finite_value, sign = not_negative("manning", value := as_number(given, "manning"))
+    return Fields(jnp.asarray(value)), [replace(finite_value, remedy=OFF_RASTER), sign]
+
+
+def _varies(function: Any) -> bool:
+    return callable(function) or isinstance(function, Piecewise | Region)

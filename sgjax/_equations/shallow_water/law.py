@@ -49,6 +49,9 @@ class ShallowLaw(AbstractLaw):
     def source(self) -> BedAndFriction:
         return BedAndFriction(self.gravity, self.manning)
 
+    def with_coefficient(self, values: Values) -> "ShallowLaw":
+        return ShallowLaw(self.gravity, values)
+
     def celerity(self, depth: Values) -> Values:
         return jnp.sqrt(self.gravity * larger(depth, film()))
 

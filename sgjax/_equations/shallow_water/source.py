@@ -60,3 +60,14 @@ class BedAndFriction(AbstractSource):
 
     def predict(self, primitive: Fields, dt: Array) -> Fields:
         return self.apply_friction(primitive, dt)
+
+    def normal_flow(self, inside: Fields, slope: Number, outward: int) -> Fields:
+        """Manning's formula."""
+        depth, _, *rest = inside
+        speed = depth * inverse_cube_root(larger(depth, film())) * jnp.sqrt(slope) / self.manning
+        return Fields(depth, outward * speed, *rest)
+
+    def continued(self, beyond: Fields, last: Fields, before: Fields) -> Fields:
+        depth, velocity, surface, *across = beyond
+        rise = (last[2] - last[0]) - (before[2] - before[0])
+        return Fields(depth, velocity, surface + rise, *across)

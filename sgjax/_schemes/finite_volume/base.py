@@ -1,7 +1,7 @@
 """What the finite-volume schemes share: evaluate, find the fluxes at each node, and project."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -47,6 +47,8 @@ def update_for(equation: type[AbstractEquation]) -> Update:
 
 
 class AbstractFiniteVolume(AbstractSweeping):
+    takes_span: ClassVar[bool] = True
+
     def stores_nodal_values(self, equation: type[AbstractEquation]) -> bool:
         return update_for(equation).stores_nodal_values
 

@@ -49,8 +49,13 @@ class AbstractHancock(AbstractFiniteVolume):
         high = clipped(law, middle + slope / 2, cells, above)
 
         left, right, source = face_states(own, low, high, step.time + step.dt / 2)
-        flux = own.law_at_faces().waves.riemann_flux(left, right)
-        return flux if shock is None else damped(own, flux, left, right, shock), source
+        flux = _riemann_flux(own.law_at_faces(), left, right)
+        flux = flux if shock is None else damped(own, flux, left, right, shock)
+        return own.with_walls(flux, left, right, _riemann_flux), source
+
+
+def _riemann_flux(law: AbstractLaw, left: Fields, right: Fields) -> Fields:
+    return law.waves.riemann_flux(left, right)
 
 
 def slopes_by_field(law: AbstractLaw, row: list[Fields], theta: Values | float) -> Fields:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..._equations.laws import AbstractLaw
@@ -30,19 +31,23 @@ class AbstractMethodOfLines(AbstractFiniteVolume):
     def advance_line(
         self, system: LineSystem, prepared: Any, current: Limited, step: Step
     ) -> Stepped:
-        def euler_step(now: tuple[Fields, Array]) -> tuple[tuple[Fields, Array], Array | int]:
-            stage, own = self.limit_line(system, prepared, *now), step._replace(time=now[1])
-            flux, source = system.at_nodes(partial(self._fluxes, own.time), stage.work)
+        def euler_step(now: tuple) -> tuple[tuple, Array | int]:
+            state, time, crossed = now
+            stage, own = self.limit_line(system, prepared, state, time), step._replace(time=time)
+            flux, source = system.at_nodes(partial(self._fluxes, time), stage.work)
             later = update_for(system.equation).apply(system, stage, own, flux, source, 0)
-            return (later.state, own.time + step.dt), later.limited + stage.limited
+            crossed = None if crossed is None else crossed + later.crossed
+            return (later.state, time + step.dt, crossed), later.limited + stage.limited
 
-        start = current.state, step.time
-        (state, _), limited = ssp_step(euler_step, start, self.runge_kutta_order)
-        return Stepped(state, limited)
+        crossed = jnp.zeros_like(current.state[0]) if system.system.keeps_balance else None
+        start = current.state, step.time, crossed
+        (state, _, crossed), limited = ssp_step(euler_step, start, self.runge_kutta_order)
+        return Stepped(state, limited, crossed=crossed)
 
     def _fluxes(self, time: Array, own: LineProblem, padded: Fields) -> tuple[Fields, Any]:
         law, (below, cells, above) = own.law_in_cells(ghosts=1), stencil(trim(padded, 1), 3)
         low, high = self.reconstruct(law, padded)
         low, high = clipped(law, low, cells, below), clipped(law, high, cells, above)
         left, right, source = face_states(own, low, high, time)
-        return self.numerical_flux(own.law_at_faces(), left, right), source
+        flux = self.numerical_flux(own.law_at_faces(), left, right)
+        return own.with_walls(flux, left, right, self.numerical_flux), source

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
-from ..._equations.shallow_water.equation import imposed_discharge
 from ..._equations.shallow_water.films import flow_speed, per_depth
 from ..._equations.shallow_water.law import ShallowLaw
 from ..._equations.shallow_water.source import BedAndFriction
+from ..._equations.shallow_water.states import imposed_discharge
 from ..._equations.states import vector_of
 from ..._geometry.boundaries import Inflow, Periodic
 from ..._mesh.grid import difference, neighbours, pad, trim, with_end
@@ -27,7 +27,7 @@ def wet_dry_update(
 
     def at_node(
         own: LineProblem, state: Fields, before: Fields, flux: Fields, force: Fields
-    ) -> Fields:
+    ) -> tuple[Fields, Array | None]:
         law, flux = shallow_law(own), with_imposed_discharge(own, flux, step.time + centring * dt)
         flux = _drained(own, state[0], before, flux, ratio)
         depth, discharge, _, *across = state - ratio * difference(flux)
@@ -42,24 +42,41 @@ def wet_dry_update(
         new = Fields(depth, velocity, bed, *across)
         if law.source.has_friction:
             new = _with_friction(law.source, trim(before, 1), new, dt, centring)
-        return Fields(depth, depth * new[1], bed, *(depth * each for each in across))
+        state = Fields(depth, depth * new[1], bed, *(depth * each for each in across))
+        outflow = ratio * jnp.stack([-flux[0][0], flux[0][-1]])
+        return state, gain_at_ends(own, outflow) if system.system.keeps_balance else None
 
     before = trim(current.work, GHOST_CELLS - 1)
-    return Stepped(system.at_nodes(at_node, current.state, before, flux, force))
+    state, crossed = system.at_nodes(at_node, current.state, before, flux, force)
+    return Stepped(state, crossed=crossed)
 
 
-def shallow_law(own: LineProblem) -> ShallowLaw:
-    law = own.law
+def gain_at_ends(own: LineProblem, outflow: Float[Array, "*dof 2"]) -> Float[Array, "*dof cell"]:
+    gain = jnp.zeros((*outflow.shape[:-1], own.line.cells))
+    if isinstance(own.ends[0], Periodic):
+        return gain
+    return with_end(with_end(gain, 0, -outflow[..., :1]), -1, -outflow[..., 1:])
+
+
+def shallow_law(own: LineProblem, ghosts: int = 0) -> ShallowLaw:
+    law = own.law_in_cells(ghosts)
     assert isinstance(law, ShallowLaw)
     return law
 
 
 def with_imposed_discharge(own: LineProblem, flux: Fields, time: Array) -> Fields:
+    """An Inflow's own discharge enters exactly, and none through an Outflow with a slope."""
     mass, *others = flux
     for end, face in zip(own.ends, (0, -1), strict=True):
         if isinstance(end, Inflow):
             imposed = imposed_discharge(end.at(time), len(own.problem.ends), own.axis)
-            mass = mass if imposed is None else with_end(mass, face, imposed + 0 * mass)
+            if imposed is not None:
+                share = own.open_share(end)
+                mass = with_end(
+                    mass, face, (imposed if share is None else share * imposed) + 0 * mass
+                )
+        elif end.gives_state:
+            mass = with_end(mass, face, larger(mass, 0) if face else smaller(mass, 0))
     return Fields(mass, *others)
 
 

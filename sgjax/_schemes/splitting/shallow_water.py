@@ -17,7 +17,7 @@ from ..._support.fields import Fields
 from ..._support.numerics import larger
 from ..._time.runge_kutta import ssp_step
 from ..._time.step import Limited, Step, Stepped
-from ..shallow_water.wet_dry import shallow_law, with_imposed_discharge
+from ..shallow_water.wet_dry import gain_at_ends, shallow_law, with_imposed_discharge
 from ..sweeps.lines import LineProblem, LineSystem, by_field
 from .parts import Field, Prepared, integrate, reconstruct, times, with_ghosts
 
@@ -31,7 +31,7 @@ def requirements(grid: Grid, state: Fields) -> list[Condition]:
 
 def limit_line(system: LineSystem, prepared: Prepared, state: Fields, time: Array) -> Limited:
     def rate(own: LineProblem, values: Fields) -> Array:
-        law, (depth, velocity, _) = shallow_law(own), own.padded_primitive(values, 1, time)
+        law, (depth, velocity, _) = shallow_law(own, 1), own.padded_primitive(values, 1, time)
         speed = abs(velocity) + larger(law.celerity(depth), abs(velocity))
         friction = law.source.drag(depth) * abs(velocity) if law.source.has_friction else 0
         rate = speed / own.line.spacing + friction
@@ -59,7 +59,7 @@ def advance_line(system: LineSystem, prepared: Prepared, current: Limited, step:
         flux -= a / 2 * Fields(surface, discharge).map(lambda both: both[:, 1] - both[:, 0])
         return _with_imposed_flux(system, flux, middle)
 
-    (surface, discharge), _ = integrate(linear_flux, ratio / 2, Fields(depth + bed, discharge))
+    (surface, discharge), first = integrate(linear_flux, ratio / 2, Fields(depth + bed, discharge))
     floor, level = midway(pad(bed, own.ends, 1)), sides(surface, 1, given[0])
     weight = times(space, prepared.parameter, level)
     frozen = space.multiply(weight, level / 2 - floor[:, None]) - a**2 * level
@@ -77,12 +77,13 @@ def advance_line(system: LineSystem, prepared: Prepared, current: Limited, step:
         return cells - ratio * (difference(flux) + push) - step.dt * friction, None
 
     discharge, _ = ssp_step(euler_step, discharge, order=3)
-    (surface, discharge), _ = integrate(linear_flux, ratio / 2, Fields(surface, discharge))
-    return Stepped(Fields(surface - bed, discharge, bed))
+    (surface, discharge), second = integrate(linear_flux, ratio / 2, Fields(surface, discharge))
+    crossed = gain_at_ends(own, first[0] + second[0]) if system.system.keeps_balance else None
+    return Stepped(Fields(surface - bed, discharge, bed), crossed=crossed)
 
 
 def _with_imposed_flux(system: LineSystem, flux: Fields, time: Array) -> Fields:
-    if not system.any_line().problem.inflows():
+    if not any(end.gives_state for end in system.any_line().ends):
         return flux
     mass = Fields(system.space.evaluate(flux[0]))
     imposed = system.at_nodes(partial(with_imposed_discharge, time=time), mass)

@@ -110,7 +110,8 @@ def keep_means_admissible(
         count = jnp.sum((troubled & limited).any(axis=0))
         return safe.map(partial(jnp.where, troubled), unlimited[0]), count
 
-    return Stepped(*repair_if(offends, repair, (state, jnp.zeros((), int))))
+    state, limited = repair_if(offends, repair, (state, jnp.zeros((), int)))
+    return Stepped(state, limited)
 
 
 def _limit_fluxes(

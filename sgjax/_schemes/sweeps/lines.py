@@ -1,6 +1,6 @@
 """A problem along one line of its grid, which is all that a finite-volume scheme sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,16 +10,17 @@ from jaxtyping import Array, Float
 from ..._chaos.spaces import AbstractSpace
 from ..._equations.base import AbstractConservation, AbstractEquation
 from ..._equations.laws import AbstractLaw
-from ..._geometry.boundaries import Ends, Inflow
-from ..._mesh.grid import Given, Line, pad, with_end
+from ..._geometry.boundaries import AbstractBoundary, Ends, Inflow, Outflow
+from ..._mesh.grid import Given, Grid, Line, pad, with_end
 from ..._problem.problem import Problem
 from ..._support.checks import Number
 from ..._support.fields import Fields
 from ..system import System
 
 Result = TypeVar("Result")
-# The state beyond the low and the high end, for each that is an Inflow.
+# The state beyond the low and the high end, for each that gives one.
 Outside = tuple[Fields | None, Fields | None]
+FluxOf = Callable[[AbstractLaw, Fields, Fields], Fields]
 
 
 class LineProblem(NamedTuple):
@@ -30,6 +31,9 @@ class LineProblem(NamedTuple):
     axis: int = 0
     # The line's other coordinates.
     across: tuple[Number, ...] = ()
+    # Its extent along those, and the law's coefficient in each cell.
+    widths: tuple[Number, ...] = ()
+    coefficient: Float[Array, " cell"] | None = None
 
     @property
     def law(self) -> AbstractLaw:
@@ -37,8 +41,11 @@ class LineProblem(NamedTuple):
         return self.problem.equation.law(self.axis, self.across)
 
     def law_in_cells(self, ghosts: int = 0) -> AbstractLaw:
-        centres = pad(self.line.centres, self.ends, ghosts) if ghosts else self.line.centres
-        return self.law.at(centres, self.line.spacing)
+        def padded(row: Array) -> Array:
+            return pad(row, self.ends, ghosts) if ghosts else row
+
+        law = self.law.at(padded(self.line.centres), self.line.spacing)
+        return law if self.coefficient is None else law.with_coefficient(padded(self.coefficient))
 
     def law_at_faces(self) -> AbstractLaw:
         return self.law.at(self.line.faces, self.line.spacing)
@@ -47,21 +54,45 @@ class LineProblem(NamedTuple):
     def ends(self) -> Ends:
         return self.problem.ends[self.axis]
 
+    def open_share(self, end: AbstractBoundary) -> Float[Array, ""] | None:
+        """Of the line's face at that end, if the rest may be a wall."""
+        if not isinstance(end, Inflow) or end.span is None:
+            return None
+        return end.open_share(self.problem.extents[1 - self.axis][0], *self.widths, *self.across)
+
     def inflow_states(self, time: Array, low: Fields, high: Fields) -> Outside:
         """Primitive, given rows that start and end inside the two ends. NaN for invalid data."""
 
         def beyond(end: Any, outward: int, inside: Fields) -> Fields | None:
-            if not isinstance(end, Inflow):
+            if not end.gives_state:
                 return None
+            if isinstance(end, Outflow):
+                law, own = self.law, self.coefficient
+                law = law if own is None else law.with_coefficient(own[-(outward > 0)])
+                assert law.source is not None
+                assert end.slope is not None
+                return law.source.normal_flow(inside, end.slope, outward)
             state, conditions = self.problem.inflow_state(end, self.axis, outward, inside, time)
             valid = jnp.array([each.holds for each in conditions]).all()
-            return state.map(partial(jnp.where, valid), jnp.nan)
+            state = state.map(partial(jnp.where, valid), jnp.nan)
+            if (share := self.open_share(end)) is None:
+                return state
+            return state.map(partial(jnp.where, share > 0), self._mirrored(inside))
 
         return beyond(self.ends[0], -1, low[..., 0]), beyond(self.ends[1], 1, high[..., -1])
 
     def padded_primitive(self, state: Fields, ghosts: int, time: Array) -> Fields:
-        primitive = self.law.to_primitive(state)
-        return self.padded(primitive, ghosts, self.inflow_states(time, primitive, primitive))
+        row = self.law.to_primitive(state)
+
+        def ghost(end: AbstractBoundary, beyond: Fields | None, last: int, before: int) -> Any:
+            if beyond is not None and (share := self.open_share(end)) is not None:
+                return share * beyond + (1 - share) * self._mirrored(row[..., last])
+            if beyond is not None and isinstance(end, Outflow) and self.law.source:
+                return self.law.source.continued(beyond, row[..., last], row[..., before])
+            return beyond
+
+        low, high = map(ghost, self.ends, self.inflow_states(time, row, row), (0, -1), (1, -2))
+        return self.padded(row, ghosts, (low, high))
 
     def padded(self, fields: Fields, ghosts: int, outside: Outside) -> Fields:
         parity, given = Fields(*self.law.parity), Fields(*by_field(outside, len(fields)))
@@ -72,9 +103,23 @@ class LineProblem(NamedTuple):
         low, high = self.inflow_states(time, right, left)
         return _with_ends(left, low, None), _with_ends(right, None, high)
 
+    def with_walls(self, flux: Fields, left: Fields, right: Fields, flux_of: FluxOf) -> Fields:
+        """The flux, with a wall's on whatever part of an end's face is not open."""
+        for end, face, row in zip(self.ends, (0, -1), (right, left), strict=True):
+            if (share := self.open_share(end)) is not None:
+                one = slice(face, face + 1 or None)
+                law, inside = self.law.at(self.line.faces[one], self.line.spacing), row[..., one]
+                sides = (inside, self._mirrored(inside))[:: 1 if face else -1]
+                wall = flux_of(law, *sides)
+                flux = flux.map(with_end, face, share * flux + (1 - share) * wall)
+        return flux
+
+    def _mirrored(self, primitive: Fields) -> Fields:
+        return primitive * Fields(*self.law.parity)
+
 
 class LineSystem(NamedTuple):
-    """A system along one line."""
+    """A system along one line, whose coefficients are those of the line."""
 
     system: System
     axis: int = 0
@@ -99,13 +144,17 @@ class LineSystem(NamedTuple):
 
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(line_problem, *arrays)` over the nodes."""
-        place = self.line, self.axis, self.across
-        return self.system.at_nodes(
-            lambda problem, *own: function(LineProblem(problem, *place), *own), *arrays
-        )
+
+        def at_node(problem: Problem, coefficient: Array | None, *own: Any) -> Result:
+            return function(self._of(problem)._replace(coefficient=coefficient), *own)
+
+        return self.system.at_nodes(at_node, self.system.coefficients.of_law, *arrays)
 
     def any_line(self) -> LineProblem:
-        return LineProblem(self.system.any_problem(), self.line, self.axis, self.across)
+        return self._of(self.system.any_problem())
+
+    def _of(self, problem: Problem) -> LineProblem:
+        return line_problem(problem, self.system.grid, self.axis, self.across)
 
     def stored_inflow_states(self, state: Fields, time: Array) -> Outside:
         """The conserved state beyond each Inflow, as the space stores it."""
@@ -118,11 +167,16 @@ class LineSystem(NamedTuple):
             )
             return low, high
 
-        if not any(isinstance(end, Inflow) for end in self.any_line().ends):
+        if not any(end.gives_state for end in self.any_line().ends):
             return None, None
         ends = state[..., :: self.line.cells - 1].map(self.space.evaluate)
         low, high = (each and each.map(self.space.expand) for each in self.at_nodes(at_node, ends))
         return low, high
+
+
+def line_problem(problem: Problem, grid: Grid, axis: int, across: Sequence[Number]) -> LineProblem:
+    widths = tuple(each for k, each in enumerate(grid.spacings) if k != axis)
+    return LineProblem(problem, grid.lines[axis], axis, tuple(across), widths)
 
 
 def by_field(outside: Outside, count: int) -> list[Given]:

@@ -6,8 +6,9 @@ set a sweep keeps, and favours neither axis. Each sweep runs at the Courant numb
 
 import abc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from ..._equations.base import AbstractConservation
+from ..._mesh.coefficients import Coefficients
 from ..._mesh.grid import Grid
 from ..._problem.problem import Problem
 from ..._support.fields import Fields
@@ -23,7 +25,8 @@ from ..._time.step import Limited, Step, Stepped, kept_for_reverse
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
-from .orders import in_both_orders, in_turn
+from .orders import Swept, in_both_orders, in_turn
+from .windows import where_wet
 
 Result = TypeVar("Result")
 
@@ -35,6 +38,9 @@ _MOST_IN_A_LOOP = 2**17
 
 
 class AbstractSweeping(AbstractScheme):
+    # On how many cells to each side a sweep of shallow water depends.
+    reach: ClassVar[int] = 3
+
     @abc.abstractmethod
     def limit_line(
         self, system: LineSystem, prepared: Any, state: Fields, time: Array
@@ -77,14 +83,30 @@ class AbstractSweeping(AbstractScheme):
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
         if len(system.grid.lines) == 1:
             return self.advance_line(LineSystem(system), prepared, current, step)
-        rotate, shape = _rotation(system), system.grid.shape
-        beside = self.seen_across(system, current.work)
+        count, start = len(current.work), current.work
+        # What crosses the ends rides along as one more field, and so is averaged as the state is.
+        if system.keeps_balance:
+            start = Fields(*start, jnp.zeros_like(start[0]))
+        swept, beside = partial(self._swept, prepared, step), self.seen_across(system, current.work)
+        state, counts = where_wet(swept, system, start, beside, self.reach)
+        crossed = state[count] if system.keeps_balance else None
+        return Stepped(Fields(*list(state)[:count]), counts[0], counts[1], crossed=crossed)
+
+    def _swept(
+        self, prepared: Any, step: Step, system: System, start: Fields, beside: Any
+    ) -> Swept:
+        rotate, shape, count = (
+            _rotation(system),
+            system.grid.shape,
+            len(start) - system.keeps_balance,
+        )
 
         def on_line(line: LineSystem, own: Fields) -> tuple[Fields, Array]:
-            found = self.limit_line(line, prepared, own, step.time)
-            state, limited, inadmissible, _ = self.advance_line(line, prepared, found, step)
-            counts = [[limited + found.limited], [inadmissible + found.inadmissible]]
-            return state, jnp.array(counts)
+            found = self.limit_line(line, prepared, Fields(*list(own)[:count]), step.time)
+            later = self.advance_line(line, prepared, found, step)
+            counts = [[later.limited + found.limited], [later.inadmissible + found.inadmissible]]
+            crossed = (each + later.crossed for each in list(own)[count:])
+            return Fields(*later.state, *crossed), jnp.array(counts)
 
         def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
             none = jnp.zeros((2, *shape[:axis], 1, *shape[axis + 1 :]), int)
@@ -95,11 +117,9 @@ class AbstractSweeping(AbstractScheme):
 
         sweeps = [partial(sweep, axis) for axis in range(len(shape))]
         if not self.takes_both_orders:
-            state, counts = in_turn(sweeps, step.number % 2 == 1, current.work)
-        else:
-            large = len(system.space.nodes.weights) * system.grid.size > _MOST_IN_A_LOOP
-            state, counts = in_both_orders(sweeps, current.work, unrolled=large)
-        return Stepped(state, *counts)
+            return in_turn(sweeps, step.number % 2 == 1, start)
+        large = len(system.space.nodes.weights) * system.grid.size > _MOST_IN_A_LOOP
+        return in_both_orders(sweeps, start, unrolled=large)
 
     @staticmethod
     def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""] | None:
@@ -146,7 +166,8 @@ def _along(
     def on_lines(first: Array, own: Any) -> Result:
         def mapped(places: list[Array], across: tuple[Array, ...], own: Any) -> Result:
             if not places:
-                return work(LineSystem(system, axis, across, own[1]), own[0])
+                on_line = replace(system, coefficients=Coefficients(own[2]))
+                return work(LineSystem(on_line, axis, across, own[1]), own[0])
             return jax.vmap(lambda x, row: mapped(places[1:], (*across, x), row))(places[0], own)
 
         batched, *whole = (grid.lines[k].centres for k in others)
@@ -174,9 +195,8 @@ def _along(
             return lax.dynamic_update_slice_in_dim(array, lines, first, positions[0])
 
         own = jax.tree.map(read, whole[0] if state is None else state)
-        lines = on_lines(
-            first, (kept_for_reverse(own) if state is None else own, jax.tree.map(read, beside))
-        )
+        fixed = jax.tree.map(read, (beside, system.coefficients.of_law))
+        lines = on_lines(first, (kept_for_reverse(own) if state is None else own, *fixed))
         return jax.tree.map(write, whole, lines), None
 
     if size == count:

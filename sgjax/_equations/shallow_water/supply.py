@@ -1,0 +1,92 @@
+"""Water that enters or leaves inside the domain: rain, infiltration and inlets."""
+
+import inspect
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, final
+
+import equinox as eqx
+import numpy as np
+
+from ..._geometry.piecewise import map_pieces
+from ..._geometry.series import Series, series_conditions
+from ..._support.checks import Condition, as_number, check_signature, enforce, finite, takes
+from ..base import Supply
+
+
+@final
+class Inlet(eqx.Module):
+    """A total `discharge`, spread evenly over the part of the domain where `level_set` is negative.
+
+    `level_set` is as in a `Region`, such as a `Polygon`. `discharge` is a number, a `Series` or a
+    callable of t; in one dimension it is per unit of width. The volume is exact, however small the
+    shape. The water brings no momentum. A negative discharge takes only the water that is there.
+    """
+
+    level_set: Callable[..., Any]
+    discharge: Any
+
+    def __init__(self, level_set: Callable[..., Any], discharge: Any) -> None:
+        if not callable(level_set):
+            raise TypeError(
+                "Inlet's level_set must be a function of the coordinates that is negative inside, "
+                f"such as Polygon(outline), but is {level_set!r}."
+            )
+        self.level_set, self.discharge = level_set, read_rate(discharge, "Inlet's discharge")
+        if callable(discharge):
+            check_signature(discharge, "Inlet's discharge", "f", ["t"])
+
+    def __check_init__(self) -> None:
+        enforce(self.conditions())
+
+    def conditions(self) -> list[Condition]:
+        if callable(self.discharge):
+            return series_conditions([self.discharge])
+        return [finite("Inlet's discharge", self.discharge)]
+
+
+def read_rate(given: Any, subject: str) -> Any:
+    if isinstance(given, list | tuple | np.ndarray) and np.size(given) > 1:
+        raise ValueError(
+            f"{subject} is an array. Give measurements in time as Series(times, values)."
+        )
+    return given if callable(given) else as_number(given, subject)
+
+
+def rain_supplies(rain: Any, axis_names: Sequence[str]) -> list[Supply]:
+    """One for all its steady pieces, and one for each piece that changes with t."""
+    pieces = []
+    map_pieces(pieces.append, rain)
+
+    def pattern(chosen: dict[int, Any]) -> Any:
+        numbers = itertools.count()
+        return map_pieces(lambda _: chosen.get(next(numbers), 0.0), rain)
+
+    supplies, steady = [], {}
+    for k, piece in enumerate(pieces):
+        arguments = _arguments(piece, axis_names) if callable(piece) else ()
+        if "t" in arguments:
+            supplies.append(Supply("The rain", pattern({k: 1.0}), False, piece, len(arguments) > 1))
+        elif not (isinstance(piece, np.generic | float) and piece == 0):
+            steady[k] = piece
+    return supplies + ([Supply("The rain", pattern(steady), False, 1.0)] if steady else [])
+
+
+def _arguments(function: Any, axis_names: Sequence[str]) -> tuple[str, ...]:
+    """By their number; and where that leaves a doubt, by whether the last is named as an axis."""
+    place, count = tuple(axis_names), len(axis_names)
+    try:
+        names = [] if isinstance(function, Series) else list(inspect.signature(function).parameters)
+    except ValueError:
+        names = []
+    if takes(function, 1) and names[:1] != ["x"]:
+        return ("t",)
+    if takes(function, count) and "t" not in names[:count]:
+        return place
+    if takes(function, count + 1) and "t" not in names[:count]:
+        return (*place, "t")
+    listed = ", ".join(place)
+    raise TypeError(
+        f"A callable in the rain must be f(t), f({listed}) or f({listed}, t), but takes "
+        f"({', '.join(names)})."
+    )

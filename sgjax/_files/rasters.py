@@ -1,0 +1,83 @@
+"""Writing a map so that it lies in its place in a GIS."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .._readers.rasters.geotiff import import_rasterio
+from .._support.atomic import write_atomically
+from .._support.checks import as_floats, check_instance, check_known
+
+_NODATA = -9999
+
+
+def write_raster(
+    path: str | os.PathLike[str], values: ArrayLike, domain: Any, *, crs: str | None = None
+) -> None:
+    """Write a map, such as `solution.mean("peak_depth")`. NaN becomes nodata.
+
+    Args:
+        path: A name that ends in .tif for a GeoTIFF, which needs `sgjax[geo]`, or in .asc.
+        values: One for each cell, indexed [x, y].
+        domain: The problem's.
+        crs: The reference system, such as the terrain's `crs`.
+    """
+    check_instance(path, str | os.PathLike, "path", "the name of a file")
+    check_known(suffix := Path(path).suffix.lower(), (".tif", ".tiff", ".asc"), "ending of a map")
+    cells = np.ma.filled(np.asanyarray(values).astype(float), np.nan)
+    if cells.ndim != 2:
+        raise ValueError(
+            f"values must be one map, indexed [x, y], but has shape {cells.shape}. Of several "
+            "output times, pick one, as in values[-1]."
+        )
+    edges = np.asarray(as_floats(domain, "domain"), float)
+    if edges.shape != (2, 2) or not (np.diff(edges) > 0).all() or not np.isfinite(edges).all():
+        raise ValueError(f"domain must be a (low, high) pair in x and one in y, but is {domain}.")
+    crs, rows = None if crs == "local" else crs, cells.T[::-1]
+    if suffix != ".asc":
+        return write_atomically(path, _geotiff(rows, edges, crs))
+    # A .prj file holds well-known text.
+    described = crs if crs is None or "[" in crs else _system(crs).to_wkt(version="WKT1_ESRI")
+    write_atomically(path, _esri(rows, edges))
+    if described:
+        write_atomically(Path(path).with_suffix(".prj"), described.encode())
+
+
+def _system(crs: str) -> Any:
+    try:
+        return import_rasterio().crs.CRS.from_user_input(crs)
+    except ValueError:
+        raise ValueError(f"crs must be such as 'EPSG:32633', but is {crs!r}.") from None
+
+
+def _geotiff(rows: Float[np.ndarray, "y x"], edges: np.ndarray, crs: str | None) -> bytes:
+    rasterio, (height, width), ((west, east), (south, north)) = import_rasterio(), rows.shape, edges
+    place = rasterio.Affine((east - west) / width, 0, west, 0, (south - north) / height, north)
+    form = {"driver": "GTiff", "count": 1, "dtype": "float64", "compress": "deflate"}
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            width=width,
+            height=height,
+            transform=place,
+            crs=crs and _system(crs),
+            nodata=np.nan,
+            **form,
+        ) as file:
+            file.write(rows, 1)
+        return memory.read()
+
+
+def _esri(rows: Float[np.ndarray, "y x"], edges: np.ndarray) -> bytes:
+    dx, dy = np.diff(edges)[:, 0] / rows.shape[::-1]
+    header = {"ncols": rows.shape[1], "nrows": len(rows), "xllcorner": edges[0, 0]}
+    header["yllcorner"] = edges[1, 0]
+    header |= {"cellsize": dx} if abs(dx - dy) <= 1e-9 * dx else {"dx": dx, "dy": dy}
+    lines = (f"{name} {value:.15g}" for name, value in (header | {"NODATA_value": _NODATA}).items())
+    text = io.BytesIO()
+    known = np.where(np.isfinite(rows), rows, _NODATA)
+    np.savetxt(text, known, "%.10g", header="\n".join(lines), comments="")
+    return text.getvalue()

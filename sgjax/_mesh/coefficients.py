@@ -1,0 +1,75 @@
+"""What an equation varies in space, laid on the grid once for a whole run."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._equations.base import Supply
+from .._equations.states import Found
+from .._geometry.footprint import has_footprint
+from .._geometry.piecewise import callables
+from .._geometry.raster import OFF_RASTER
+from .._problem.problem import Problem
+from .._support.checks import Condition, Number, as_number, finite
+from .._support.fields import Fields
+from .._support.numerics import at_points
+from .averages import cell_averages, for_cells
+from .fractions import spread_over
+from .grid import Grid
+
+_WATCHED_CELLS = 1024
+
+
+class Coefficients(NamedTuple):
+    of_law: Float[Array, "*grid"] | None = None
+    # One for each of the equation's supplies.
+    patterns: tuple[Float[Array, "*grid"], ...] = ()
+
+
+def grid_for(problem: Problem, cells: Sequence[int]) -> Grid:
+    """On a raster, coordinates may be a map's even in float32."""
+    grid = Grid.on(problem.extents, cells)
+    on_map = Grid(tuple(line.on_map() for line in grid.lines))
+    if len(cells) != 2 or all(line.remainder is None for line in on_map.lines):
+        return grid
+    parts = callables(problem.equation.terrain())
+    return on_map if any(has_footprint(each, 0.0, 0.0) for each in parts) else grid
+
+
+def coefficients(problem: Problem, grid: Grid) -> tuple[Coefficients, list[Condition]]:
+    of_law, conditions = problem.equation.coefficient(problem.ends, partial(cell_averages, grid))
+    patterns = []
+    for supply in problem.equation.supplies(len(grid.lines)):
+        if supply.is_total:
+            pattern, demands = spread_over(supply.pattern, grid)
+        else:
+            read = partial(_read_number, supply.name)
+            (pattern,), demands = cell_averages(grid, supply.pattern, read, midpoint=True)
+        patterns.append(pattern)
+        conditions += demands
+    return Coefficients(of_law, tuple(patterns)), conditions
+
+
+def rate_of(supply: Supply, grid: Grid, points: Sequence[Array], time: Number) -> Array:
+    """At these centres of cells, if it depends on them."""
+
+    def at(*point: Array) -> Array:
+        rate = supply.rate(*point, time) if callable(supply.rate) else supply.rate
+        return jnp.asarray(as_number(rate, supply.name))
+
+    return at_points(for_cells(at, grid), *points) if supply.moves else at()
+
+
+def few_of(centres: Sequence[Array]) -> list[Array]:
+    """Enough of a grid's centres to see a rate change, at a small part of a step's cost."""
+    most = round(_WATCHED_CELLS ** (1 / len(centres)))
+    return [x[tuple(slice(None, None, -(-n // most)) for n in x.shape)] for x in centres]
+
+
+def _read_number(subject: str, given: Any) -> Found:
+    number = as_number(given, subject)
+    return Fields(jnp.asarray(number)), [replace(finite(subject, number), remedy=OFF_RASTER)]

@@ -1,0 +1,39 @@
+"""The balance of a flood's volume."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxtyping import Array, Float
+
+
+class Balance(NamedTuple):
+    """Mean volumes since t = 0, at each output time. In one dimension they are per unit of width.
+
+    Attributes:
+        entered: Through the sides, and as rain or from inlets.
+        exited: Through the sides, and into the ground or into inlets.
+        stored: The gain of the water in the domain.
+    """
+
+    entered: Float[Array, "*time"]
+    exited: Float[Array, "*time"]
+    stored: Float[Array, "*time"]
+
+    @property
+    def residual(self) -> Float[Array, "*time"]:
+        """What is not accounted for, which is round-off."""
+        return self.entered - self.exited - self.stored
+
+    def __str__(self) -> str:
+        entered, exited, stored, residual = (each.ravel()[-1] for each in (*self, self.residual))
+        return (
+            f"Volume: {entered:.7g} entered, {exited:.7g} exited and {stored:.7g} stored, with "
+            f"{residual:.1g} unaccounted for."
+        )
+
+
+def volume(depths: Float[Array, "..."], lines: Sequence[Array], times: int) -> Array:
+    """From the cells' centres along each axis, which lack the depths' so many axes of time."""
+    area = math.prod((x[..., -1] - x[..., 0]) / (x.shape[-1] - 1) for x in lines)
+    return depths.sum(axis=tuple(range(-len(lines), 0))) * area[..., *[None] * times]  # pyright: ignore[reportIndexIssue]
