@@ -14,6 +14,8 @@ _MOST_INSTRUCTIONS = 340
 _MOST_IN_A_DERIVATIVE = 260
 # A stage ends so many before that, since its last operation may bring others with it.
 _ROOM = 20
+# After so many operations that each wait for the last, a core no longer overlaps two entries.
+_LONGEST_CHAIN = 45
 # A value that a later kernel needs is stored, if it takes more instructions to compute again.
 _MOST_REPEATED = 24
 
@@ -53,16 +55,18 @@ class Stages:
         return value.stored or value in self.stored
 
     def _cut(self, work: set[Operation]) -> Iterator[list[Operation]]:
-        stage, whole, size = [], set(), _Size()
+        stage, whole, size, chains = [], set(), _Size(), {}
         for operation in sorted(work, key=lambda each: each.number):
             more = needed_for(
                 operation.outputs, lambda v, w=whole: self.is_stored(v) or v.source in w
             )
             stage.append(operation)
             whole |= more
-            if size.add(more) >= self.most - _ROOM:
+            waits = max((chains.get(each.source, 0) for each in operation.inputs), default=0)
+            chains[operation] = waits + is_arithmetic(operation) + 4 * is_costly(operation)
+            if size.add(more) >= self.most - _ROOM or chains[operation] > _LONGEST_CHAIN:
                 yield stage
-                stage, whole, size = [], set(), _Size()
+                stage, whole, size, chains = [], set(), _Size(), {}
         yield stage
 
     def _cost(self, value: Value, also_stored: list[Value]) -> int:

@@ -57,10 +57,11 @@ def inverse_cube_root(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         third += lax.shift_right_logical(third, bits.dtype.type(shift))
     one = int(4 / 3 * (limits.maxexp - 1.05) * 2**limits.nmant)
     guess = lax.bitcast_convert_type(one - third, value.dtype)
-    # Newton's method. Its last two steps carry the first three derivatives.
-    for own in (fixed, fixed, value, value):
-        guess += guess * (1 / 3) * (1 - own * guess * (guess * guess))
-    return guess
+    # Twice, the series of (1 - e)^(-1/3). The second carries the first three derivatives.
+    e = 1 - (fixed * guess) * (guess * guess)
+    guess += (guess * e) * ((1 / 3 + 2 / 9 * e) + (e * e) * (14 / 81 + 35 / 243 * e))
+    e = 1 - (value * guess) * (guess * guess)
+    return guess + (guess * e) * (1 / 3 + e * (2 / 9 + 14 / 81 * e))
 
 
 # Unlike jnp.maximum and jnp.minimum, these give the whole derivative to `first` at a tie,

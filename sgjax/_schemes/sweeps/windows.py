@@ -19,9 +19,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from ..._equations.shallow_water.films import film
-from ..._geometry.boundaries import Periodic
+from ..._geometry.boundaries import Ends, Periodic
 from ..._mesh.coefficients import Coefficients
-from ..._mesh.grid import Grid
+from ..._mesh.grid import Grid, Line
+from ..._mesh.reconstruction import stencil
 from ..._problem.problem import Problem
 from ..._support.fields import Fields
 from ..._support.numerics import contract
@@ -39,23 +40,24 @@ _OVERHEAD = 1.1
 _TRACE = 1e-3
 
 
-class _Tiling(NamedTuple):
-    """Along one axis."""
+class _Windows(NamedTuple):
+    """They lie in fixed bands across x, and within a band wherever there is water."""
 
-    size: int
-    starts: Int[np.ndarray, " window"]
-    # The cells that each window gives, and those from which water can reach them in a step.
-    own: Bool[np.ndarray, "window cell"]
-    near: Bool[np.ndarray, "window cell"]
+    shape: tuple[int, ...]
+    margin: int
+    # For each band: its windows' first cell in x, and the first cell that they give.
+    starts: Int[np.ndarray, " band"]
+    cuts: Int[np.ndarray, " band+1"]
 
     @staticmethod
-    def of(cells: int, margin: int, whole: bool) -> "_Tiling":
-        count = 1 if whole else max(round((cells - 2 * margin) / _WIDTH), 1)
-        size = -(-(cells - 2 * margin) // count) + 2 * margin
-        starts = np.minimum(np.arange(count) * (size - 2 * margin), cells - size)
-        cuts, index = np.array([0, *(starts[1:] + margin), cells])[:, None], np.arange(cells)
-        own, near = ((index >= cuts[:-1] - k) & (index < cuts[1:] + k) for k in (0, margin // 3))
-        return _Tiling(size, starts, own, near)
+    def on(grid: Grid, ends: tuple[Ends, ...], margin: int) -> "_Windows":
+        inner = np.array(grid.shape) - 2 * margin
+        joined = [isinstance(low, Periodic) for low, _ in ends]
+        counts = np.where(joined, 1, np.maximum(np.round(inner / _WIDTH), 1)).astype(int)
+        steps = -(-inner // counts)
+        starts = np.minimum(np.arange(counts[0]) * steps[0], inner[0] - steps[0])
+        cuts = np.array([0, *(starts[1:] + margin), grid.shape[0]])
+        return _Windows(tuple((steps + 2 * margin).tolist()), margin, starts, cuts)
 
 
 def where_wet(
@@ -74,39 +76,41 @@ def where_wet(
     worthwhile = placement.on_cpu and placement.mesh is None and system.grid.size >= _FEWEST_CELLS
     if not (worthwhile and problem.equation.is_water):
         return whole()
-    tilings = [
-        _Tiling.of(cells, margin, isinstance(ends[0], Periodic))
-        for cells, ends in zip(system.grid.shape, problem.ends, strict=True)
-    ]
-    wanted = _wanted(system, lax.stop_gradient(state[0]), tilings)
-    cost = eqxi.unvmap_max(wanted.sum(dtype=int)) * math.prod(each.size for each in tilings)
-    pays = (cost < int(system.grid.size / _OVERHEAD)) & ~is_differentiated(state[0])
-    windows = eqx.filter_closure_convert(
-        lambda: _in_windows(advance, system, state, beside, tilings, wanted)
+    windows = _Windows.on(system.grid, problem.ends, margin)
+    wanted = _wanted(system, lax.stop_gradient(state[0]), windows)
+    runs = wanted & ~jnp.pad(wanted, ((0, 0), (1, 0)))[:, :-1]
+    count = (
+        wanted.sum(dtype=int) // max(windows.shape[1] - 2 * margin, 1) + runs.sum(dtype=int) // 2
     )
-    arrays, rest = eqx.partition(windows, eqx.is_array)
+    most = int(system.grid.size / _OVERHEAD / math.prod(windows.shape))
+    pays = (eqxi.unvmap_max(count) < most) & ~is_differentiated(state[0])
+    in_windows = eqx.filter_closure_convert(
+        lambda: _in_windows(advance, system, state, beside, windows, wanted)
+    )
+    arrays, rest = eqx.partition(in_windows, eqx.is_array)
     return lax.cond(pays, lambda: eqx.combine(lax.stop_gradient(arrays), rest)(), whole)
 
 
-def _wanted(system: System, depth: Array, tilings: list[_Tiling]) -> Bool[Array, " window"]:
-    """Those near water or an open Inflow, at any node."""
-    along_x, along_y = near = [jnp.asarray(each.near, float) for each in tilings]
+def _wanted(system: System, depth: Array, windows: _Windows) -> Bool[Array, "band y"]:
+    """Where water may be after a step, at any node."""
+    grid, speed = system.grid, windows.margin // 3
+    index, cuts = np.arange(grid.shape[0]), windows.cuts[:, None]
+    bands = jnp.asarray((index >= cuts[:-1] - speed) & (index < cuts[1:] + speed), float)
 
-    def beside_inflows(problem: Problem) -> Array:
-        found = jnp.zeros((len(along_x), len(along_y)))
+    def at_inflows(problem: Problem) -> Array:
+        found = jnp.zeros((len(bands), grid.shape[1]))
         for end, axis, outward in problem.inflows():
-            across = system.grid.lines[1 - axis].centres
-            share = line_problem(problem, system.grid, axis, [across]).open_share(end)
-            sides = near[axis][:, -(outward > 0)], near[1 - axis].sum(axis=1)
-            sides = sides if share is None else (sides[0], contract(near[1 - axis], share))
-            found += jnp.outer(*sides[:: 1 - 2 * axis])
+            across = grid.lines[1 - axis].centres
+            share = line_problem(problem, grid, axis, [across]).open_share(end)
+            factors = [jnp.zeros(grid.shape[axis]).at[-(outward > 0)].set(1), jnp.ones_like(across)]
+            along_x, along_y = (factors if share is None else [factors[0], share])[:: 1 - 2 * axis]
+            found += jnp.outer(contract(bands, along_x), along_y)
         return found
 
     wet = (~(depth <= _TRACE * film())).astype(float).sum(axis=0)
-    found = contract(contract(along_x, wet), along_y.T) + system.at_nodes(beside_inflows).sum(
-        axis=0
-    )
-    return found.ravel() > 0
+    found = contract(bands, wet) + system.at_nodes(at_inflows).sum(axis=0)
+    shifts = stencil(jnp.pad(found, ((0, 0), (speed, speed))), 2 * speed + 1)
+    return sum(shifts[1:], shifts[0]) > 0
 
 
 def _in_windows(
@@ -114,38 +118,39 @@ def _in_windows(
     system: System,
     state: Fields,
     beside: Any,
-    tilings: list[_Tiling],
-    wanted: Bool[Array, " window"],
+    windows: _Windows,
+    wanted: Bool[Array, "band y"],
 ) -> Swept:
-    numbers, sizes = jnp.arange(len(wanted)), [each.size for each in tilings]
+    (shape, margin, starts, cuts), cells = windows, wanted.shape[1]
+    places = jnp.arange(wanted.size)
 
-    def following(number: Array) -> Array:
+    def first_from(place: Array) -> Array:
         """Under `vmap`, all take the same windows."""
-        ahead = jnp.where(wanted & (numbers > number), numbers, len(wanted))
+        ahead = jnp.where(wanted.ravel() & (places >= place), places, wanted.size)
         return -eqxi.unvmap_max(-ahead.min())
 
     def with_window(carry: tuple[Array, Swept]) -> tuple[Array, Swept]:
-        number, (later, counts) = carry
-        places = list(zip(tilings, divmod(number, len(tilings[1].starts)), strict=True))
-        corner = [jnp.asarray(each.starts, int)[k] for each, k in places]
-        in_x, in_y = (
-            lax.dynamic_slice_in_dim(jnp.asarray(each.own)[k], first, each.size)
-            for (each, k), first in zip(places, corner, strict=True)
-        )
+        place, (later, counts) = carry
+        band, first = divmod(place, cells)
+        corner = jnp.asarray(starts, int)[band], jnp.clip(first - margin, 0, cells - shape[1])
+        last = corner[1] + shape[1] - jnp.where(corner[1] + shape[1] < cells, margin, 0)
+        x, y = (start + jnp.arange(size) for start, size in zip(corner, shape, strict=True))
+        low, high = (jnp.asarray(cuts, int)[band + k] for k in (0, 1))
+        own = ((x >= low) & (x < high))[:, None] & (y >= first) & (y < last)
 
         def read(array: Array) -> Array:
-            return lax.dynamic_slice(array, [0 * number, *corner], [len(array), *sizes])
+            return lax.dynamic_slice(array, [0 * band, *corner], [len(array), *shape])
 
         def write(array: Array, window: Array) -> Array:
-            window = jnp.where(in_x[:, None] & in_y, window, read(array))
-            return lax.dynamic_update_slice(array, window, [0 * number, *corner])
+            window = jnp.where(own, window, read(array))
+            return lax.dynamic_update_slice(array, window, [0 * band, *corner])
 
-        own, own_beside, of_law = jax.tree.map(read, (state, beside, system.coefficients.of_law))
-        lines = zip(system.grid.lines, corner, sizes, strict=True)
-        grid = Grid(tuple(line.window(first, size) for line, first, size in lines))
-        part = replace(system, grid=grid, coefficients=Coefficients(of_law))
-        stepped, more = advance(part, own, own_beside)
-        return following(number), (later.map(write, stepped), counts + more)
+        *given, of_law = jax.tree.map(read, (state, beside, system.coefficients.of_law))
+        grid = Grid(tuple(map(Line.window, system.grid.lines, corner, shape)))
+        stepped, more = advance(
+            replace(system, grid=grid, coefficients=Coefficients(of_law)), *given
+        )
+        return first_from(band * cells + last), (later.map(write, stepped), counts + more)
 
-    start = following(jnp.array(-1)), (state, jnp.zeros(2, int))
-    return lax.while_loop(lambda carry: carry[0] < len(wanted), with_window, start)[1]
+    start = first_from(places[0]), (state, jnp.zeros(2, int))
+    return lax.while_loop(lambda carry: carry[0] < wanted.size, with_window, start)[1]
