@@ -15,6 +15,7 @@ from sgjax._convergence.result import Attempt
 from sgjax._results.estimate import ErrorEstimate
 from sgjax._results.resolution import Resolution
 from sgjax._results.sobol import SobolIndices
+from sgjax._results.volumes import Balance
 from sgjax._studies.calibration import Calibration
 from sgjax._studies.fields import FieldSensitivities
 from sgjax._studies.optimization import Optimum
@@ -23,7 +24,7 @@ from sgjax._studies.sensitivity import Sensitivities
 ROOT = Path(__file__).parent.parent
 RETURNED = (
     *(Sensitivities, FieldSensitivities, Optimum, Calibration, SobolIndices, Resolution),
-    *(sg.Convergence, Attempt, ErrorEstimate),
+    *(sg.Convergence, Attempt, ErrorEstimate, Balance),
 )
 MEMBERS = {
     sg.Case: ["solve"],

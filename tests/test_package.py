@@ -73,7 +73,7 @@ def test_that_check_sees_an_import_inside_a_function(hidden, tmp_path):
 def test_importing_sets_nothing_and_loads_nothing_heavy():
     code = (
         "import sys, jax, sgjax; "
-        "heavy = {'matplotlib', 'typer', 'scipy', 'optax', 'xarray', 'openpyxl'}; "
+        "heavy = {'matplotlib', 'typer', 'scipy', 'optax', 'xarray', 'openpyxl', 'rasterio'}; "
         "print(jax.config.jax_enable_x64, heavy & set(sys.modules))"
     )
     result = subprocess.run(

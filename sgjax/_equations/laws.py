@@ -173,8 +173,12 @@ class AbstractSource(eqx.Module):
         """The state beyond an `Outflow` with this slope."""
 
     @abc.abstractmethod
-    def continued(self, beyond: Fields, last: Fields, before: Fields) -> Fields:
-        """A state beyond the last cell, on the ground that lies one cell further on."""
+    def ground(self, primitive: Fields) -> Values:
+        """The height that the state rests on."""
+
+    @abc.abstractmethod
+    def raised(self, primitive: Fields, rise: Values) -> Fields:
+        """The same state on higher ground."""
 
     @abc.abstractmethod
     def balance(

@@ -67,7 +67,9 @@ class BedAndFriction(AbstractSource):
         speed = depth * inverse_cube_root(larger(depth, film())) * jnp.sqrt(slope) / self.manning
         return Fields(depth, outward * speed, *rest)
 
-    def continued(self, beyond: Fields, last: Fields, before: Fields) -> Fields:
-        depth, velocity, surface, *across = beyond
-        rise = (last[2] - last[0]) - (before[2] - before[0])
+    def ground(self, primitive: Fields) -> Values:
+        return primitive[2] - primitive[0]
+
+    def raised(self, primitive: Fields, rise: Values) -> Fields:
+        depth, velocity, surface, *across = primitive
         return Fields(depth, velocity, surface + rise, *across)

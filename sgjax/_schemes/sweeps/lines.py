@@ -15,6 +15,7 @@ from ..._mesh.grid import Given, Grid, Line, pad, with_end
 from ..._problem.problem import Problem
 from ..._support.checks import Number
 from ..._support.fields import Fields
+from ..._support.numerics import larger
 from ..system import System
 
 Result = TypeVar("Result")
@@ -84,15 +85,16 @@ class LineProblem(NamedTuple):
     def padded_primitive(self, state: Fields, ghosts: int, time: Array) -> Fields:
         row = self.law.to_primitive(state)
 
-        def ghost(end: AbstractBoundary, beyond: Fields | None, last: int, before: int) -> Any:
-            if beyond is not None and (share := self.open_share(end)) is not None:
-                return share * beyond + (1 - share) * self._mirrored(row[..., last])
-            if beyond is not None and isinstance(end, Outflow) and self.law.source:
-                return self.law.source.continued(beyond, row[..., last], row[..., before])
-            return beyond
+        def ghost(end: AbstractBoundary, beyond: Fields | None, last: int) -> Fields | None:
+            if beyond is None or (share := self.open_share(end)) is None:
+                return beyond
+            return share * beyond + (1 - share) * self._mirrored(row[..., last])
 
-        low, high = map(ghost, self.ends, self.inflow_states(time, row, row), (0, -1), (1, -2))
-        return self.padded(row, ghosts, (low, high))
+        low, high = map(ghost, self.ends, self.inflow_states(time, row, row), (0, -1))
+        padded, source = self.padded(row, ghosts, (low, high)), self.law.source
+        if source is None or (low is None and high is None):
+            return padded
+        return source.raised(padded, self._rise_beyond(source.ground(row), ghosts))
 
     def padded(self, fields: Fields, ghosts: int, outside: Outside) -> Fields:
         parity, given = Fields(*self.law.parity), Fields(*by_field(outside, len(fields)))
@@ -113,6 +115,17 @@ class LineProblem(NamedTuple):
                 wall = flux_of(law, *sides)
                 flux = flux.map(with_end, face, share * flux + (1 - share) * wall)
         return flux
+
+    def _rise_beyond(self, ground: Array, ghosts: int) -> Float[Array, " padded"]:
+        """Where a river crosses an end, its bed goes on as it came. A level one would dam it."""
+        cells, rise = self.line.cells, jnp.zeros(())
+        index = jnp.arange(-ghosts, cells + ghosts, dtype=float)
+        for end, last, before in zip(self.ends, (0, cells - 1), (1, cells - 2), strict=True):
+            if end.gives_state:
+                step, share = ground[last] - ground[before], self.open_share(end)
+                beyond = larger((index - last) * (last - before), 0)
+                rise += (step if share is None else share * step) * beyond
+        return rise
 
     def _mirrored(self, primitive: Fields) -> Fields:
         return primitive * Fields(*self.law.parity)
