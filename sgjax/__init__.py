@@ -30,6 +30,7 @@ from ._methods.sparse import SparseCollocation
 from ._problem.problem import Problem
 from ._readers.columns import read_columns
 from ._results.gauges import Gauges
+from ._results.measurements import Measurements
 from ._results.solution import Solution, load
 from ._schemes.finite_volume.central_upwind import CentralUpwind
 from ._schemes.finite_volume.high_resolution import HighResolution
@@ -42,7 +43,6 @@ from ._schemes.splitting.scheme import Splitting
 from ._solver.solve import solve
 from ._studies.calibration import calibrate
 from ._studies.fields import field_sensitivities
-from ._studies.measurements import Measurements
 from ._studies.optimization import optimize
 from ._studies.sensitivity import sensitivities
 from ._support.accuracy import AccuracyWarning

@@ -8,7 +8,7 @@ from .. import plot
 from .._results.solution import Solution, axis_names, field_names, inputs_of
 from .._support.checks import check_known
 from .._support.text import printable
-from ..plot._panels import draw_moments
+from ..plot._panels import draw_moments, moment_count
 from ..plot._text import verbatim
 from ..plot._views import view_of
 from .choices import numbers
@@ -45,8 +45,9 @@ def add_title(figure: "Figure", words: str) -> None:
 def summary(name: str, solution: Solution, time: float | None = None) -> "Figure":
     fields, flat = main_fields(field_names(solution)), len(axis_names(solution)) == 1
     views = [view_of(solution, field, time) for field in fields]
-    figure = new_figure(10, 1.5 + (2 if flat else 3.4) * len(fields))
-    rows = figure.subplots(len(fields), 2, sharex=True, squeeze=False)
+    columns = moment_count(solution)
+    figure = new_figure(2 + 4 * columns, 1.5 + (2 if flat else 3.4) * len(fields))
+    rows = figure.subplots(len(fields), columns, sharex=True, squeeze=False)
     for view, field, row in zip(views, fields, rows, strict=True):
         draw_moments(view, field, *row)
     for ax in rows[:-1].flat:

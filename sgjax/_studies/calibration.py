@@ -14,13 +14,13 @@ from .._inputs.named import Inputs, read_inputs
 from .._problem.model import Model, build, explain_tracing_errors
 from .._problem.problem import Extent
 from .._results.gauges import Gauges
+from .._results.measurements import Measurements
 from .._solver.solve import solve
 from .._support.checks import Condition, as_count, as_flag, check_instance, enforce
 from .._support.compiling import jit_by_model
 from .._time.progress import say_compiling
 from .evaluation import Compiled, Point, announce, with_jacobian
 from .feasible import Feasible, distributions, read_feasible
-from .measurements import Measurements
 from .parameters import Parameters, Vector, read_parameters
 from .tables import table
 

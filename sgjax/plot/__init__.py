@@ -6,7 +6,19 @@ cells, and by default the middle one along x.
 """
 
 from ._animation import animate
-from ._lines import band, density, gauges, over_input, realisations
+from ._gauges import gauges
+from ._lines import band, density, over_input, realisations
+from ._maps import probability
 from ._panels import moments, sobol
 
-__all__ = ["animate", "band", "density", "gauges", "moments", "over_input", "realisations", "sobol"]
+__all__ = [
+    "animate",
+    "band",
+    "density",
+    "gauges",
+    "moments",
+    "over_input",
+    "probability",
+    "realisations",
+    "sobol",
+]

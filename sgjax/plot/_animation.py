@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._results.solution import Solution
-from ._panels import draw_moments
+from .._results.solution import Solution, at_output
+from ._maps import on_water
+from ._panels import draw_moments, moment_count
 from ._views import figure_or_new, view_of
 
 if TYPE_CHECKING:
@@ -22,29 +23,31 @@ def animate(solution: Solution, field: str, *, figure: "Figure | None" = None) -
     last = view_of(solution, field, None)
     if solution.times.size < 2:
         raise ValueError("An animation needs several output times. Solve with a sequence of them.")
-    figure = figure_or_new(figure, (10, 4))
-    axes, flat = figure.subplots(1, 2), len(last.lines) == 1
+    columns, flat = moment_count(solution), len(last.lines) == 1
+    figure = figure_or_new(figure, (2 + 4 * columns, 4))
+    axes = figure.subplots(1, columns, squeeze=False)[0]
     draw_moments(last, field, *axes)
     mean, std = (np.asarray(each(field)) for each in (solution.mean, solution.std))
     line = next(iter(last.lines.values()))
     limits = np.asarray(solution.quantile(field, [0.025, 0.975]) if flat else mean)
     if flat:
-        for ax, values in zip(axes, (limits, std), strict=True):
+        for ax, values in zip(axes, (limits, std), strict=False):
             ax.update_datalim([(line[0], values.min()), (line[0], values.max())])
             ax.autoscale(axis="y")
         # The best place would change from frame to frame.
         axes[0].legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     else:
-        for ax, values in zip(axes, (mean, std), strict=True):
+        for ax, values in zip(axes, (mean, std), strict=False):
             ax.collections[0].set_clim(values.min(), values.max())
 
     def show(frame: int) -> list:
         figure.suptitle(f"t = {solution.times[frame]:.6g}")
-        for ax, values in zip(axes, (mean[frame], std[frame]), strict=True):
+        view = last._replace(whole=at_output(solution, (frame,)))
+        for ax, values in zip(axes, (mean[frame], std[frame]), strict=False):
             if flat:
                 ax.lines[0].set_ydata(values)
             else:
-                ax.collections[0].set_array(values.T)
+                ax.collections[0].set_array(on_water(view, field, values).T)
         if flat and axes[0].collections:
             axes[0].collections[0].set_data(line, *limits[:, frame])
         return []

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from .._results.solution import Solution, check_one_run, inputs_of, is_sampled
-from .._support.checks import Condition, as_count, as_floats, check_instance, check_known, enforce
+from .._results.solution import Solution, inputs_of, is_sampled
+from .._support.checks import Condition, as_count, as_floats, check_known, enforce
 from ._text import verbatim
-from ._views import View, axes_or_new, line_of, lines_of, view_of
+from ._views import View, axes_or_new, line_of, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,11 +31,11 @@ def band(
     y: float | None = None,
 ) -> "Axes":
     """A field's mean, inside bands between quantiles that hold these shares of its values."""
-    view, shares = line_of(solution, field, time, x, y), _read_levels(levels)
+    view, shares = line_of(solution, field, time, x, y), read_levels(levels)
     (line,), ax = view.lines.values(), axes_or_new(ax)
     (mean,) = ax.plot(line, view.solution.mean(field), label="mean")
     if view.solution.variance(field).any():
-        for k, (low, high) in enumerate(_limits(view.solution, field, shares)):
+        for k, (low, high) in enumerate(band_limits(view.solution, field, shares)):
             label, alpha = f"{100 * shares[k]:g}% of values", 0.3 + 0.12 * k
             ax.fill_between(
                 line,
@@ -147,31 +147,7 @@ def density(
     return ax
 
 
-def gauges(
-    solution: Solution, field: str, *, ax: "Axes | None" = None, level: float = 0.95
-) -> "Axes":
-    """The mean at each gauge over time, inside the band that holds this share of its values."""
-    check_instance(solution, Solution, "solution", "what solve returns")
-    check_one_run(solution, "This solution")
-    series = solution if solution._places.scattered else solution.gauges
-    times, lines, shares = np.ravel(series.times), lines_of(series, field), _read_levels(level)
-    mean, low, high = (
-        np.reshape(each, (len(times), -1)).T
-        for each in (series.mean(field), *_limits(series, field, shares)[0])
-    )
-    ax = axes_or_new(ax)
-    for k, own in enumerate(mean):
-        place = ", ".join(f"{name} = {line[k]:g}" for name, line in lines.items())
-        (drawn,) = ax.plot(times, own, label=place)
-        ax.fill_between(times, low[k], high[k], color=drawn.get_color(), alpha=0.3, linewidth=0)
-    ax.set(xlabel="t", ylabel=field, title=f"mean, and {100 * shares[0]:g}% of values")
-    verbatim(ax.yaxis.label)
-    ax.margins(x=0)
-    ax.legend(frameon=False)
-    return ax
-
-
-def _read_levels(levels: Any) -> np.ndarray:
+def read_levels(levels: Any) -> np.ndarray:
     shares = np.sort(np.ravel(as_floats(levels, "A band's level")))[::-1]
     enforce(
         [Condition("A band's level", "a share from 0 to 1", shares, (shares > 0) & (shares <= 1))]
@@ -179,7 +155,7 @@ def _read_levels(levels: Any) -> np.ndarray:
     return shares
 
 
-def _limits(solution: Solution, field: str, shares: np.ndarray) -> np.ndarray:
+def band_limits(solution: Solution, field: str, shares: np.ndarray) -> np.ndarray:
     """For each share, the quantiles that hold it between them."""
     return np.asarray(solution.quantile(field, 0.5 + np.outer(shares, [-0.5, 0.5])))
 

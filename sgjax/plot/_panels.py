@@ -1,11 +1,12 @@
 """Pictures of several panels. Each function returns its figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._results.solution import Solution, inputs_of
 from ._lines import band
+from ._maps import draw_map, on_water
 from ._text import verbatim
 from ._views import View, figure_or_new, view_of
 
@@ -20,27 +21,38 @@ _NEGLIGIBLE = 1e-4
 def moments(
     solution: Solution, field: str, *, time: float | None = None, figure: "Figure | None" = None
 ) -> "Figure":
-    """A field's mean and std, side by side: as profiles, or in two dimensions as maps."""
-    view = view_of(solution, field, time)
-    figure = figure_or_new(figure, (10, 4))
-    left, right = figure.subplots(1, 2)
-    draw_moments(view, field, left, right)
+    """A field's mean and std, side by side: as profiles, or in two dimensions as maps.
+
+    A certain run has only the first. A flood's dry land shows its terrain instead.
+    """
+    view, columns = view_of(solution, field, time), moment_count(solution)
+    figure = figure_or_new(figure, (2 + 4 * columns, 4))
+    draw_moments(view, field, *figure.subplots(1, columns, squeeze=False)[0])
     figure.suptitle(view.title)
     return figure
 
 
-def draw_moments(view: View, field: str, left: "Axes", right: "Axes") -> None:
+def moment_count(solution: Solution) -> int:
+    """A certain run has no std to draw."""
+    return 2 if inputs_of(solution).random else 1
+
+
+def draw_moments(view: View, field: str, left: "Axes", right: "Axes | None" = None) -> None:
     mean, std = view.solution.mean(field), view.solution.std(field)
     if len(view.lines) > 1:
-        draw_map(left, view, mean, f"mean of {field}")
-        draw_map(right, view, std, f"std of {field}", cmap="magma", vmin=0)
+        draw_map(left, view, on_water(view, field, mean), f"mean of {field}" if right else field)
+        if right:
+            draw_map(
+                right, view, on_water(view, field, std), f"std of {field}", cmap="magma", vmin=0
+            )
         return
     ((name, line),) = view.lines.items()
     band(view.solution, field, ax=left).set_title("")
-    right.plot(line, std, color="C1")
-    right.set(xlabel=name, ylabel=f"std of {field}", ylim=(0, None))
-    verbatim(right.yaxis.label)
-    right.margins(x=0)
+    if right:
+        right.plot(line, std, color="C1")
+        right.set(xlabel=name, ylabel=f"std of {field}", ylim=(0, None))
+        verbatim(right.yaxis.label)
+        right.margins(x=0)
 
 
 def sobol(
@@ -87,7 +99,12 @@ def sobol(
         rows = -(-(len(indices) + 1) // columns)
         figure = figure_or_new(figure, (4.4 * columns, 3.7 * rows))
         draw_map(
-            figure.add_subplot(rows, columns, 1), view, std, f"std of {field}", cmap="magma", vmin=0
+            figure.add_subplot(rows, columns, 1),
+            view,
+            on_water(view, field, std),
+            f"std of {field}",
+            cmap="magma",
+            vmin=0,
         )
         for k, (name, each) in enumerate(indices.items(), 2):
             draw_map(
@@ -100,13 +117,3 @@ def sobol(
             )
     figure.suptitle(view.title)
     return figure
-
-
-def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> Any:
-    (x_name, x), (y_name, y) = view.lines.items()
-    mesh = ax.pcolormesh(x, y, np.transpose(values), rasterized=True, **style)
-    verbatim(ax.figure.colorbar(mesh, ax=ax, label=label).long_axis.label)
-    # Lengths are drawn to one scale, unless that leaves a sliver.
-    alike = y_name == "y" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
-    ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
-    return mesh

@@ -17,6 +17,8 @@ class View(NamedTuple):
     # The coordinates along the axes that are left, by name.
     lines: dict[str, np.ndarray]
     title: str
+    # At that time, with all its fields and cells.
+    whole: Solution
 
 
 def view_of(solution: Solution, field: str, time: float | None, **places: float | None) -> View:
@@ -42,10 +44,10 @@ def view_of(solution: Solution, field: str, time: float | None, **places: float 
             )
         index[axis] = int(np.argmin(abs(line - place)))  # pyright: ignore[reportCallIssue, reportArgumentType]
         title += f", {name} = {line[index[axis]]:.4g}"
-    now = cut_out(now, field, tuple(index))
-    if np.isnan(now.mean(field)).any():
+    part = cut_out(now, field, tuple(index))
+    if np.isnan(part.mean(field)).any():
         raise ValueError(f"The run failed before this output time. {solution.status}")
-    return View(now, lines, title)
+    return View(part, lines, title, now)
 
 
 def line_of(

@@ -1,0 +1,111 @@
+"""Values on a plane, which for a flood lie over its shaded terrain."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from .._results.solution import Solution, field_names
+from .._time.recording import BALANCE, arrival_name, is_running, peak_name
+from ._text import verbatim
+from ._views import View, axes_or_new, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Land is drawn dry below this share of the greatest depth, or below this depth if that is less.
+_DRY_SHARE, _DRY_DEPTH = 1e-4, 1e-3
+
+
+def probability(
+    solution: Solution,
+    field: str,
+    above: ArrayLike | None = None,
+    below: ArrayLike | None = None,
+    *,
+    time: float | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The chance that a field is above a limit, or below one: a profile, or a map.
+
+    A flood's map lies over shaded terrain, with the shoreline of the first output time.
+    """
+    view = view_of(solution, field, time)
+    chance = np.asarray(view.solution.probability(field, above, below))
+    limits = (
+        f"{word} {limit:g}" if np.ndim(limit) == 0 else f"{word} its limit"
+        for word, limit in (("above", above), ("below", below))
+        if limit is not None
+    )
+    label, ax = f"chance of {field} {' and '.join(limits)}", axes_or_new(ax)
+    ax.set_title(view.title, loc="left")
+    if len(view.lines) == 1:
+        ((name, line),) = view.lines.items()
+        ax.plot(line, chance)
+        ax.set(xlabel=name, ylabel=label, xlim=line[[0, -1]], ylim=(-0.03, 1.03))
+        verbatim(ax.yaxis.label)
+        return ax
+    shown = np.ma.masked_where((chance == 0) & is_flood(solution), chance)
+    draw_map(ax, view, shown, label, vmin=0, vmax=1, cmap="YlGnBu", alpha=0.75)
+    if is_flood(solution):
+        first = float(np.ravel(solution.times)[0])
+        wet = ~dry_land(view_of(solution, "depth", first), "depth")
+        if wet.any() and not wet.all():
+            ax.contour(*view.lines.values(), wet.T, [0.5], colors="C3", linewidths=1.2)
+            ax.plot([], [], color="C3", label=f"shoreline at t = {first:.6g}")
+            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    return ax
+
+
+def is_flood(solution: Solution) -> bool:
+    return {"depth", "bed"} <= set(field_names(solution))
+
+
+def dry_land(view: View, field: str) -> np.ndarray:
+    """Where a field means nothing, because no realisation has water."""
+    whole, shape = view.whole, [len(each) for each in view.lines.values()]
+    if not is_flood(whole) or field in ("bed", *BALANCE):
+        return np.zeros(shape, bool)
+    if field.startswith(arrival_name("")):
+        return np.asarray(whole.mean(field) >= (1 - 1e-5) * whole.times)
+    if not is_running(field):
+        depth = np.asarray(whole.mean("depth"))
+    elif peak_name("depth") in field_names(whole):
+        depth = np.asarray(whole.mean(peak_name("depth")))
+    elif field == peak_name("surface"):
+        depth = np.asarray(whole.mean(field) - whole.mean("bed"))
+    else:
+        return np.asarray(whole.mean(field) == 0) & dry_land(view, "depth")
+    return depth <= min(_DRY_SHARE * depth.max(), _DRY_DEPTH)
+
+
+def on_water(view: View, field: str, values: Any) -> np.ndarray:
+    return np.ma.masked_where(dry_land(view, field), np.asarray(values))
+
+
+def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> Any:
+    # Evenly spaced again, since float32 blurs a map's coordinates.
+    (x_name, y_name), lines = view.lines, view.lines.values()
+    x, y = (np.linspace(float(each[0]), float(each[-1]), len(each)) for each in lines)
+    if is_flood(view.whole):
+        _shade(ax, x, y, np.asarray(view.whole.mean("bed"), float))
+    mesh = ax.pcolormesh(x, y, np.transpose(values), rasterized=True, **style)
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    verbatim(bar.long_axis.label)
+    # Lengths are drawn to one scale, unless that leaves a sliver.
+    alike = y_name == "y" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
+    ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
+    if max(abs(x).max(), abs(y).max()) >= 1e5:
+        ax.ticklabel_format(useOffset=False, style="plain")
+        ax.locator_params(nbins=4)
+    return mesh
+
+
+def _shade(ax: "Axes", x: np.ndarray, y: np.ndarray, bed: np.ndarray) -> None:
+    """Lit from the north-west, with slopes stretched so that gentle land shows its form too."""
+    dx, dy = x[1] - x[0], y[1] - y[0]
+    east, north = np.gradient(bed, dx, dy)
+    typical = 3 * np.hypot(east, north).mean()
+    light = 0.75 + 0.25 * np.tanh((east - north) / typical) if typical else np.full(bed.shape, 0.85)
+    edges = x[0] - dx / 2, x[-1] + dx / 2, y[0] - dy / 2, y[-1] + dy / 2
+    ax.imshow(light.T, "gray", vmin=0, vmax=1, origin="lower", extent=edges, zorder=0)
