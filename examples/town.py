@@ -14,7 +14,7 @@ import numpy as np
 import sgjax as sg
 
 jax.config.update("jax_enable_x64", True)
-WEST, SOUTH, CELLS, END = 500_000, 5_700_000, (48, 32), 1200
+WEST, SOUTH, CELLS, END = 500_000, 5_700_000, (48, 32), 900
 DOMAIN = (WEST, WEST + 480), (SOUTH, SOUTH + 320)
 
 # In place of a survey: a valley that falls to the east, with a river along its south.
@@ -38,7 +38,7 @@ streets, bank = (
     sg.Polygon(plot_of_land(0, 90, 480, 10)),
 )
 culvert, posts = sg.Polygon(plot_of_land(0, 35, 30, 30)), WEST + np.linspace(0, 480, 4)
-hydrograph, storm = sg.Series([0, 300, 900, END], [0.3, 1, 1, 0.6]), sg.Series([0, 600], [1e-5, 0])
+hydrograph, storm = sg.Series([0, 200, 700, END], [0.3, 1, 1, 0.6]), sg.Series([0, 600], [1e-5, 0])
 
 
 def town(peak: float, grass: float, levee: jax.Array) -> sg.Problem:
@@ -50,32 +50,37 @@ def town(peak: float, grass: float, levee: jax.Array) -> sg.Problem:
         inlets=[sg.Inlet(culvert, lambda t: peak * hydrograph(t))],
     )
     sides = (sg.Wall(), sg.Outflow(slope=0.002)), sg.Wall()
-    return sg.Problem(water, terrain.domain, {"depth": 0.0}, sides)
+    return sg.Problem(
+        water, terrain.domain, {"surface": lambda x, y: 19.3 - (x - WEST) / 500}, sides
+    )
 
 
 def flood(levee: jax.Array, method: object, **options: object) -> sg.Solution:
-    inputs = {"peak": sg.Uniform(30, 70), "grass": sg.Uniform(0.03, 0.045), "levee": levee}
-    return sg.solve(town, inputs, END, cells=CELLS, method=method, peaks="depth", **options)
+    inputs = {"peak": sg.Uniform(60, 120), "grass": sg.Uniform(0.03, 0.045), "levee": levee}
+    options |= {"scheme": sg.MusclHancock(symmetric=False), "peaks": "depth"}
+    return sg.solve(town, inputs, [0, END], cells=CELLS, method=method, **options)
 
 
 def share_flooded(solution: sg.Solution, smoothing: float | None = None) -> jax.Array:
     """The chance of 10 cm of water, averaged over the town."""
-    chance = solution.probability("peak_depth", above=0.1, smoothing=smoothing, samples=256)
+    chance = solution.probability("peak_depth", above=0.1, smoothing=smoothing, samples=256)[-1]
     x, y = solution.coordinates("depth")
     return chance.mean(where=streets(x[:, None], y) < 0)
 
 
 def cost(levee: jax.Array) -> jax.Array:
     """A levee's earth goes as the square of its height. One of 1 m costs a fifth of the town."""
-    return share_flooded(flood(levee, sg.Collocation(2)), 0.02) + 0.2 * jnp.mean(levee**2)
+    return share_flooded(
+        flood(levee, sg.Collocation({"peak": 3, "grass": 1})), 0.02
+    ) + 0.2 * jnp.mean(levee**2)
 
 
-best = sg.optimize(cost, jnp.full(4, 0.5), bounds=(0, 2), steps=8)
+best = sg.optimize(cost, jnp.full(4, 0.5), bounds=(0, 2), steps=6)
 print("The levee's heights, from west to east:", np.round(best.params, 2))
 for name, levee in {"without": jnp.zeros(4), "with": best.params}.items():
-    solution = flood(levee, sg.Collocation(4), balance=True)
+    solution = flood(levee, sg.Collocation({"peak": 5, "grass": 2}), balance=True)
     print(f"{name} it, {share_flooded(solution):.1%} of the town floods. {solution.balance}")
     ax = sg.plot.probability(solution, "peak_depth", above=0.1)
     ax.figure.savefig(out / f"town-{name}-levee.png", dpi=130)
-chance = solution.probability("peak_depth", above=0.1)
+chance = solution.probability("peak_depth", above=0.1)[-1]
 sg.write_raster(out / "town-chance.tif", chance, terrain.domain, crs=terrain.crs)

@@ -97,7 +97,9 @@ def _signed_distance(edges: Array, closes: Array, x: Array, y: Array) -> Array:
     # On an edge itself, the root has no slope.
     length = root(((edge[1] - edge[0]) ** 2).sum(axis=0))
     inward = _orientations(fixed, closes)[best.edge] * divide(side, length, otherwise=0)
-    return jnp.where(square > 0, jnp.where(best.square < 0, -1, 1) * root(square), -inward)
+    level = jnp.where(square > 0, jnp.where(best.square < 0, -1, 1) * root(square), -inward)
+    # XLA would otherwise compile all that again into each of its readers.
+    return lax.optimization_barrier(level)
 
 
 def _offset(edge: Float[Array, "end 2 *point"], x: Array, y: Array) -> tuple[Array, Array]:

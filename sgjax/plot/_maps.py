@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Land is drawn dry below this share of the greatest depth, or below this depth if that is less.
 _DRY_SHARE, _DRY_DEPTH = 1e-4, 1e-3
+_SHORE_SHARE, _SHORE_DEPTH = 1e-2, 1e-2
 
 
 def probability(
@@ -49,7 +50,9 @@ def probability(
     draw_map(ax, view, shown, label, vmin=0, vmax=1, cmap="YlGnBu", alpha=0.75)
     if is_flood(solution):
         first = float(np.ravel(solution.times)[0])
-        wet = ~dry_land(view_of(solution, "depth", first), "depth")
+        depth = np.asarray(view_of(solution, "depth", first).solution.mean("depth"))
+        # Rain leaves a film everywhere, which is no shore.
+        wet = depth > min(_SHORE_SHARE * depth.max(), _SHORE_DEPTH)
         if wet.any() and not wet.all():
             ax.contour(*view.lines.values(), wet.T, [0.5], colors="C3", linewidths=1.2)
             ax.plot([], [], color="C3", label=f"shoreline at t = {first:.6g}")
@@ -105,7 +108,8 @@ def _shade(ax: "Axes", x: np.ndarray, y: np.ndarray, bed: np.ndarray) -> None:
     """Lit from the north-west, with slopes stretched so that gentle land shows its form too."""
     dx, dy = x[1] - x[0], y[1] - y[0]
     east, north = np.gradient(bed, dx, dy)
-    typical = 3 * np.hypot(east, north).mean()
+    slopes = np.hypot(east, north)
+    typical = 4 * np.median(slopes[slopes > 0]) if slopes.any() else 0
     light = 0.75 + 0.25 * np.tanh((east - north) / typical) if typical else np.full(bed.shape, 0.85)
     edges = x[0] - dx / 2, x[-1] + dx / 2, y[0] - dy / 2, y[-1] + dy / 2
     ax.imshow(light.T, "gray", vmin=0, vmax=1, origin="lower", extent=edges, zorder=0)

@@ -104,6 +104,7 @@ def holed(mark):
         lambda f: text(f, CORNER + rows(holed(-9999))),
         lambda f: text(f, CORNER + rows(holed(np.nan))),
         lambda f: text(f, points("{x} {y} {z}").replace(f"{X[2]} {Y[1]} {Z[2, 1]}\n", "")),
+        lambda f: text(f, "x,y,z\n" + points("{x},{y},{z}", values=holed(np.nan))),
         lambda f: tiff(f, holed(-5).T[::-1], nodata=-5),
         lambda f: tiff(f, holed(-3.4e38).T[::-1].astype("float32")),
         lambda f: netcdf(f, grid(holed(np.nan)), encoding=PACKED),

@@ -1,5 +1,6 @@
 """Tables of x, y and z, whose points lie on a grid in any order."""
 
+import contextlib
 import itertools
 import re
 from pathlib import Path
@@ -29,8 +30,7 @@ def read_points(path: Path) -> Lattice:
     heading = next((line for line in head[:start][::-1] if re.search(r"\w", line)), "")
     if re.search(r"\b(lon|lat|longitude|latitude)\b", heading, re.I):
         raise ValueError(IN_DEGREES)
-    small = path.stat().st_size <= MOST_BYTES
-    x, y, z = _chosen(_small(path) if small else _large(path, start, head[start]), heading)
+    x, y, z = _chosen(_columns(path, start, head[start]), heading)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise ValueError("One of its rows lacks a coordinate.")
     (along_x, i), (along_y, j) = _places(x), _places(y)
@@ -48,17 +48,22 @@ def read_points(path: Path) -> Lattice:
 
 def _is_row(line: str) -> bool:
     cells = re.split(r"""[\s,;|"']+""", line.strip().strip('"'))
-    return sum(bool(re.match(_NUMBER, each, re.I)) for each in cells) >= max(3, len(cells) - 1)
+    return sum(bool(re.match(_NUMBER, each, re.I)) for each in cells) >= max(2, len(cells) - 1)
 
 
-def _small(path: Path) -> list[np.ndarray]:
+def _columns(path: Path, start: int, row: str) -> list[np.ndarray]:
+    if path.stat().st_size > MOST_BYTES:
+        return _in_bulk(path, start, row)
     try:
         return list(read_columns(path))
     except ValueError as error:
+        # A table may have no gaps, but a raster's are its nodata.
+        with contextlib.suppress(ValueError):
+            return _in_bulk(path, start, row)
         raise ValueError(str(error).removeprefix(f"Cannot read {path}. ")) from None
 
 
-def _large(path: Path, start: int, row: str) -> list[np.ndarray]:
+def _in_bulk(path: Path, start: int, row: str) -> list[np.ndarray]:
     """A program wrote it, so its first row shows the form of all."""
     import pandas
 
