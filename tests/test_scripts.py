@@ -12,6 +12,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+from tests.helpers import thorough
+
 ROOT = Path(__file__).parent.parent
 # What each prints at its quick size.
 EXPERIMENTS = {
@@ -82,13 +84,15 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
         "hamilton-jacobi",
         "interfaces",
         "shallow-water",
+        "floods",
     ],
 )
-def test_a_manual_pages_example(page):
+def test_a_manual_pages_example(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert run_example(ROOT / "docs" / f"{page}.md")["solution"].ok
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("name", [thorough(n) if "error" in n else n for n in EXPERIMENTS])
 def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     data = [str(SILL)] * (name == "triangular_sill")
@@ -101,6 +105,20 @@ def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert re.search(EXPERIMENTS[name], printed)
     assert "nan" not in printed
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("optimised")
+def test_the_flood_plain_agrees_with_its_reference(tmp_path, monkeypatch):
+    if not (folder := SILL.with_name("ea-test-4")).is_dir():
+        pytest.skip("the reference's depths are not part of the project, and are not here")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["flood_plain", str(folder)])
+    names = runpy.run_path(str(ROOT / "examples" / "flood_plain.py"), run_name="__main__")
+    plt.close("all")
+    np.testing.assert_allclose(names["depth"].max(0)[1:], names["reference"].max(0)[1:], rtol=0.03)
+    assert abs(names["late"]).max() <= 180
+    np.testing.assert_allclose(names["solution"].balance.entered, 285_000, rtol=1e-12)
 
 
 def test_every_experiment_has_a_quick_size():

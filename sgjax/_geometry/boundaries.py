@@ -58,6 +58,9 @@ class Outflow(AbstractBoundary):
     def __check_init__(self) -> None:
         enforce(self.conditions())
 
+    def __repr__(self) -> str:
+        return "Outflow()" if self.slope is None else f"Outflow(slope={self.slope})"
+
     @property
     def gives_state(self) -> bool:
         return self.slope is not None

@@ -12,7 +12,6 @@ from .._equations.states import Found, Site
 from .._geometry.boundaries import Ends, Inflow, Outflow, read_boundary
 from .._support.checks import Condition, Number, as_floats, check_instance, enforce, finite
 from .._support.fields import Fields
-from .._support.numerics import round_off
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 Extent = tuple[Number, Number]
@@ -114,7 +113,7 @@ class Problem(eqx.Module, Generic[Equation]):
         for end, axis, _ in self.inflows():
             if (span := end.span) is not None:
                 (low, high), along = self.extents[1 - axis], self.axis_names[1 - axis]
-                slack, demand = round_off(high - low), f"within the domain's range of {along}"
+                slack, demand = 1e-6 * (high - low), f"within the domain's range of {along}"
                 within = (span >= low - slack) & (span <= high + slack)
                 conditions.append(Condition("Each end of Inflow's span", demand, span, within))
         return conditions + self.equation.conditions()

@@ -27,8 +27,8 @@ class _Reaction(NamedTuple):
     state: Fields
     failed: Bool[Array, "*element"] | bool
     # Of the first field, at the nodes: its change, and all that supplies brought.
-    change: Array | None = None
-    brought: Array | None = None
+    change: Array | float = 0.0
+    brought: Array | float = 0.0
 
 
 class Stepper:
@@ -126,7 +126,6 @@ class Stepper:
         crossed = self._at_nodes(later.crossed)
         entered, exited = larger(crossed, 0), larger(-crossed, 0)
         for _, _, change, brought in reactions:
-            assert brought is not None
             entered, exited = entered + brought, exited + (brought - change)
         stored = self._at_nodes(later.state[0] - start.state[0])
         return later._replace(exchanged=dict(zip(BALANCE, (entered, exited, stored), strict=True)))

@@ -62,7 +62,7 @@ def gauges(
         verbatim(own.yaxis.label, own.title)
         own.margins(x=0)
     entries = {
-        each.get_label(): each
+        str(each.get_label()): each
         for own in panels
         for each in (*own.lines, *own.collections)
         if not str(each.get_label()).startswith("_child")

@@ -105,7 +105,7 @@ class AbstractSweeping(AbstractScheme):
             found = self.limit_line(line, prepared, Fields(*list(own)[:count]), step.time)
             later = self.advance_line(line, prepared, found, step)
             counts = [[later.limited + found.limited], [later.inadmissible + found.inadmissible]]
-            crossed = (each + later.crossed for each in list(own)[count:])
+            crossed = [] if later.crossed is None else [own[count] + later.crossed]
             return Fields(*later.state, *crossed), jnp.array(counts)
 
         def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
