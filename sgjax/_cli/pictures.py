@@ -10,7 +10,7 @@ from .._support.checks import check_known
 from .._support.text import printable
 from ..plot._panels import draw_moments, moment_count
 from ..plot._text import verbatim
-from ..plot._views import view_of
+from ..plot._views import slice_of
 from .choices import numbers
 from .outputs import check_writable, unused_stem
 from .report import inputs_in_words, main_fields
@@ -44,7 +44,7 @@ def add_title(figure: "Figure", words: str) -> None:
 
 def summary(name: str, solution: Solution, time: float | None = None) -> "Figure":
     fields, flat = main_fields(field_names(solution)), len(axis_names(solution)) == 1
-    views = [view_of(solution, field, time) for field in fields]
+    views = [slice_of(solution, field, time) for field in fields]
     columns = moment_count(solution)
     figure = new_figure(2 + 4 * columns, 1.5 + (2 if flat else 3.4) * len(fields))
     rows = figure.subplots(len(fields), columns, sharex=True, squeeze=False)
@@ -84,17 +84,20 @@ def draw(
         return summary(name, solution, time)
     field, flat = field or main_fields(field_names(solution))[0], len(axis_names(solution)) == 1
     point = None if at is None else numbers(at, float, "--at", "0.7 or 0.7,0.2")
+    # A line runs along x through the point, and a volume's plane along x and y.
+    across = dict(zip(axis_names(solution)[:0:-1], (point or [])[::-1], strict=False))
+    across = {"xyz"[axis_names(solution).index(name)]: x for name, x in across.items()}
+    z = across.get("z")
     if kind == "animation":
-        return plot.animate(solution, field, figure=new_figure(10, 4))
+        return plot.animate(solution, field, figure=new_figure(10, 4), z=z)
     if kind == "sobol":
         return plot.sobol(
-            solution, field, time=time, figure=new_figure(*(7, 5.5) if flat else (11, 7))
+            solution, field, time=time, figure=new_figure(*(7, 5.5) if flat else (11, 7)), z=z
         )
     if kind in ("summary", "moments"):
-        return plot.moments(solution, field, time=time, figure=new_figure(10, 4))
+        return plot.moments(solution, field, time=time, figure=new_figure(10, 4), z=z)
     ax = new_figure(6.4, 4.2).add_subplot()
-    # On a plane, a line runs along x through the point.
-    options = {"time": time, "ax": ax, "y": None if flat or point is None else point[-1]}
+    options = {"time": time, "ax": ax} | across
     if kind == "density":
         if point is None:
             raise ValueError("A density is of the value at one point. Give it with --at.")

@@ -22,7 +22,7 @@ from .._support.text import rounded
 Cells: TypeAlias = tuple[int, ...]
 
 # Where a study starts, in all, by the number of axes.
-_FIRST_CELLS = {1: 120, 2: 32**2}
+_FIRST_CELLS = {1: 120, 2: 32**2, 3: 16**3}
 _MOST_OBLONG = 16.0
 
 

@@ -45,7 +45,7 @@ class AbstractEquation(eqx.Module):
     positive_fields: eqx.AbstractVar[tuple[str, ...]]
     # The numbers of axes that its domain may have.
     axis_counts: ClassVar[tuple[int, ...]] = (1,)
-    axis_names: ClassVar[tuple[str, ...]] = ("x", "y")
+    axis_names: ClassVar[tuple[str, ...]] = ("x", "y", "z")
     # Whether a state is the values at the cells' corners, instead of the cells' averages.
     on_vertices: ClassVar[bool] = False
     # Whether its first field is a depth, which may be zero, and whose volume has a balance.
@@ -100,6 +100,10 @@ class AbstractEquation(eqx.Module):
     ) -> tuple[Values | None, list[Condition]]:
         """In each cell, a parameter of the law that is too costly to find again at each step."""
         return None, []
+
+    def cross_section(self) -> Callable[..., Any] | None:
+        """A function of position that weighs every volume and face, as a duct's area does."""
+        return None
 
     def terrain(self) -> Any:
         """The function of position that places a problem on a map, if it has one."""

@@ -24,14 +24,14 @@ from .laws import (
 
 @final
 class Burgers(AbstractConservation):
-    """u_t + (u^2 / 2)_x = 0, and in two dimensions also + (u^2 / 2)_y.
+    """u_t + (u^2 / 2)_x = 0, with the same flux along any further axis.
 
     A state is a bare value of the field `u`. A `Wall` mirrors u as a velocity.
     """
 
     conserved: ClassVar[tuple[str, ...]] = ("u",)
     positive_fields: ClassVar[tuple[str, ...]] = ()
-    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2, 3)
 
     def law(self, axis: int = 0, across: Sequence[Number] = ()) -> "BurgersLaw":
         return BurgersLaw()

@@ -49,12 +49,15 @@ def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> 
     for k, part in enumerate(contents.outputs):
         prefix = "gauge_" * part.places.scattered
         time = (f"{prefix}time",) * part.times.ndim
-        coordinates[f"{prefix}time"] = time, np.asarray(part.times)
+        coordinates[f"{prefix}time"] = time, np.asarray(part.times), {"axis": "T"}
         for field, state in part.fields.items():
             space = _space(part.places, field, coordinates)
             for kind in ("mean", "std", "variance"):
-                values = moment(k, kind, field)
-                add(f"{prefix}{field}_{kind}", time + space, values, f"{kind} of {field}")
+                values, order = np.asarray(moment(k, kind, field)), space
+                # Readers of volumes, as ParaView's, take the last dimension for x.
+                if len(space) == 3:
+                    values, order = values.swapaxes(-1, -3), space[::-1]
+                add(f"{prefix}{field}_{kind}", time + order, values, f"{kind} of {field}")
             add(f"{prefix}{field}_state", (*time, stored, *space), state, f"{field} by {stored}")
     add("weight", ("node",), ensemble.nodes.weights, "quadrature weight")
     for name, values in ensemble.nodes.random.items():

@@ -100,6 +100,7 @@ class Inflow(AbstractBoundary):
     alone, as at a river's upstream end, or the `depth` or the `surface` alone, as at its downstream
     end. Such a value is held, and so reflects the waves that reach it. With a `wave`
     beside the level, that level is the still water's, and the wave enters while others leave.
+    `Euler` takes a back `pressure` alone, or a reservoir's `total_pressure` and `total_density`.
 
     In two dimensions, `span=(low, high)` is the part of the side that is open. The rest is a wall.
     """

@@ -14,6 +14,7 @@ from .._geometry.footprint import over_cell
 from .._geometry.piecewise import Segment, split
 from .._geometry.region import Region, region_of
 from .._support.checks import enforce
+from .._support.fields import Fields
 from .._support.numerics import at_points
 from .fractions import Part, cell_parts, sides_of
 from .grid import Grid
@@ -22,16 +23,25 @@ from .grid import Grid
 Reader: TypeAlias = Callable[..., Found]
 Mask: TypeAlias = Bool[Array, "*grid"] | None
 
-_GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / 3**0.5
+GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / 3**0.5
 _MIDPOINT = np.array([[0.5]])
 
 
 def cell_averages(
-    grid: Grid, function: Any, read: Reader, *cell_values: Array, midpoint: bool = False
+    grid: Grid,
+    function: Any,
+    read: Reader,
+    *cell_values: Array,
+    midpoint: bool = False,
+    weight: Callable[..., Any] | None = None,
 ) -> Found:
     """By two Gauss points or the midpoint, with each piece weighted by its share of each cell."""
-    rule = _MIDPOINT if midpoint else _GAUSS_POINTS
-    return _Averager(read, grid, rule, cell_values).of(function, None)
+    rule = _MIDPOINT if midpoint else GAUSS_POINTS
+    means, conditions = _Averager(read, grid, rule, cell_values, weight).of(function, None)
+    if weight is None:
+        return means, conditions
+    *weighted, total = means
+    return Fields(*weighted) / total, conditions
 
 
 class _Averager(NamedTuple):
@@ -40,6 +50,8 @@ class _Averager(NamedTuple):
     # Fractions of a cell along each axis, of equal weight.
     rule: Float[np.ndarray, "point 1"]
     cell_values: tuple[Array, ...]
+    # With one, the averages are of it times the state, and lastly of itself.
+    weight: Callable[..., Any] | None
 
     def of(self, function: Any, needed: Mask) -> Found:
         """In the cells that are not `needed`, the function may be undefined."""
@@ -63,7 +75,7 @@ class _Averager(NamedTuple):
         axes = len(self.grid.lines)
         across = (each.position(jnp.asarray(np.arange(each.cells) + self.rule)) for each in others)
         points = [line.position(part.within(self.rule)), *across]
-        if segment.is_constant:
+        if segment.is_constant and self.weight is None:
             points = [line.position(part.middle)[None, None], *(p[:1, :1] for p in points[1:])]
         # The rule's points along each axis come first, and then the cells.
         points = [
@@ -73,6 +85,9 @@ class _Averager(NamedTuple):
         if len(self.rule) == 1 and not segment.is_constant:
             segment = segment._replace(function=for_cells(segment.at, self.grid))
         states, demands = sample(self.read, segment, points, needed, *self.cell_values)
+        if (weight := self.weight) is not None:
+            weights = at_points(lambda *x: jnp.asarray(weight(*x), float), *points)
+            states = Fields(*(weights * states), weights)
         return states.map(partial(jnp.mean, axis=range(axes))), demands
 
 

@@ -20,6 +20,7 @@ from .._support.numerics import at_points
 from .averages import cell_averages, for_cells
 from .fractions import spread_over
 from .grid import Grid
+from .sections import Section, sections
 
 _WATCHED_CELLS = 1024
 
@@ -28,6 +29,8 @@ class Coefficients(NamedTuple):
     of_law: Float[Array, "*grid"] | None = None
     # One for each of the equation's supplies.
     patterns: tuple[Float[Array, "*grid"], ...] = ()
+    # In a duct, one for each axis.
+    sections: tuple[Section, ...] = ()
 
 
 def grid_for(problem: Problem, cells: Sequence[int]) -> Grid:
@@ -51,7 +54,9 @@ def coefficients(problem: Problem, grid: Grid) -> tuple[Coefficients, list[Condi
             (pattern,), demands = cell_averages(grid, supply.pattern, read, midpoint=True)
         patterns.append(pattern)
         conditions += demands
-    return Coefficients(of_law, tuple(patterns)), conditions
+    area = problem.equation.cross_section()
+    by_axis, demands = ((), []) if area is None else sections(area, grid)
+    return Coefficients(of_law, tuple(patterns), by_axis), conditions + demands
 
 
 def rate_of(supply: Supply, grid: Grid, points: Sequence[Array], time: Number) -> Array:

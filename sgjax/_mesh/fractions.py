@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .._geometry.piecewise import Segment
 from .._support.checks import Condition, as_number
-from .._support.numerics import at_points, divide, larger, smaller
+from .._support.numerics import at_points, divide, larger
 from .grid import Grid, Line
+from .simplices import negative_share
 
 
 class Part(NamedTuple):
@@ -75,7 +78,7 @@ def spread_over(level_set: Callable[..., Any], grid: Grid) -> tuple[Array, list[
 
 
 class _Levels(NamedTuple):
-    """A level set in each cell. It is linear on four triangles about the centre."""
+    """A level set in each cell."""
 
     # Where it is negative.
     share: Float[Array, "*grid"]
@@ -95,37 +98,16 @@ class _Levels(NamedTuple):
                 )
             return jnp.asarray(as_number(value, f"{owner}'s level_set"))
 
-        # In one dimension, a cell is a square in which nothing changes with y.
-        centre = at_points(grid.exactly(level, 0.5), *grid.centres).reshape(grid.shape[0], -1)
-        vertices = at_points(grid.exactly(level, 0), *grid.vertices).reshape(len(centre) + 1, -1)
-        vertices = jnp.broadcast_to(vertices, (len(centre) + 1, centre.shape[1] + 1))
-        corners = jnp.stack(
-            [vertices[:-1, :-1], vertices[1:, :-1], vertices[1:, 1:], vertices[:-1, 1:]]
-        )
-        following = jnp.roll(corners, 1, axis=0)
-        share = _negative_share(centre, corners, following).mean(axis=0).reshape(grid.shape)
+        centre = at_points(grid.exactly(level, 0.5), *grid.centres)
+        vertices = at_points(grid.exactly(level, 0), *grid.vertices)
+        corners = [
+            vertices[tuple(slice(k, k + n) for k, n in zip(corner, grid.shape, strict=True))]
+            for corner in np.ndindex(*[2] * len(grid.lines))
+        ]
         least, most, total = (
-            reduce(jnp.concatenate([centre[None], corners]), axis=0).reshape(grid.shape)
-            for reduce in (jnp.min, jnp.max, jnp.sum)
+            reduce(join, corners, centre) for join in (jnp.minimum, jnp.maximum, jnp.add)
         )
         finite = Condition(
             f"{owner}'s level_set", "finite", total, jnp.isfinite(total), grid.centres
         )
-        return _Levels(share, centre.reshape(grid.shape), least, most, finite)
-
-
-def _negative_share(first: Array, second: Array, third: Array) -> Array:
-    """Of a triangle, on which a linear function has these values at the corners."""
-    lower, higher = smaller(first, second), larger(second, first)
-    low, high = smaller(lower, third), larger(third, higher)
-    middle = larger(lower, smaller(higher, third))
-
-    def tip(apex: Array, other: Array, cut: Array) -> Array:
-        to_middle, to_other = (jnp.where(cut, apex - each, 0) for each in (middle, other))
-        return divide(apex, to_middle, otherwise=0) * divide(apex, to_other, otherwise=0)
-
-    # Zero counts as positive, so an edge on a face moves into just one of its two cells.
-    mostly = middle < 0
-    return jnp.where(
-        mostly, 1 - tip(high, low, mostly & (high >= 0)), tip(low, high, ~mostly & (low < 0))
-    )
+        return _Levels(negative_share(centre, corners), centre, least, most, finite)

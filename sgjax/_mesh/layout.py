@@ -14,7 +14,8 @@ from .vertices import cell_gradient, vertex_values
 
 
 def initial_state(problem: Problem, grid: Grid) -> Found:
-    on_grid = partial(vertex_values if problem.equation.on_vertices else cell_averages, grid)
+    in_cells = partial(cell_averages, weight=problem.equation.cross_section())
+    on_grid = partial(vertex_values if problem.equation.on_vertices else in_cells, grid)
     return problem.equation.initial_state(problem.initial, Site(len(grid.lines)), on_grid)
 
 

@@ -20,6 +20,7 @@ _DOMAINS = {
     (1,): "one (low, high) pair, for one dimension",
     (2,): "two (low, high) pairs, in {} and in {}",
     (1, 2): "a (low, high) pair, or one in each of {} and {}",
+    (1, 2, 3): "a (low, high) pair, or one in each of {} and {}, and of {} in 3-D",
 }
 
 
@@ -64,7 +65,9 @@ class Problem(eqx.Module, Generic[Equation]):
             if isinstance(end, Outflow) and end.gives_state and not self.equation.is_water:
                 raise ValueError("Outflow's slope is for ShallowWater alone. Leave it out.")
             if isinstance(end, Inflow) and end.span is not None and len(self.ends) != 2:
-                raise ValueError("Inflow's span is a part of a side in 2-D. In 1-D, leave it out.")
+                raise ValueError(
+                    f"Inflow's span is part of a side in 2-D. In {len(self.ends)}-D, leave it out."
+                )
         enforce(self.conditions())
 
     @property

@@ -33,6 +33,6 @@ def outweighs_grid(input_error: Any, local: Any, variance: Any, limiter_is_busy:
 
 
 def limiter_is_busy(limited: Any, steps: Any, cells: tuple[int, ...]) -> Any:
-    # A step sweeps each line once in one dimension, and twice in two.
-    sweeps = len(cells) * sum(int(np.prod(cells)) // count for count in cells)
+    # A step sweeps each line once in one dimension, twice in two, and four times in three.
+    sweeps = 2 ** (len(cells) - 1) * sum(int(np.prod(cells)) // count for count in cells)
     return limited // sweeps > steps

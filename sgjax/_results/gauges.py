@@ -10,12 +10,14 @@ from .._problem.problem import Extent
 from .._support.checks import Condition, as_floats, enforce, read_times
 from .._support.numerics import round_off
 
+_POINTS = "a list of x", "a list of pairs, as in [(0.2, 0.5)]", "a list of (x, y, z)"
+
 
 @final
 class Gauges(eqx.Module):
     """Record every field at `points`, at each of `times`. `Solution.gauges` has the statistics.
 
-    `points` is a list of x, or in two dimensions of (x, y). Values are interpolated between the
+    `points` is a list of x, of (x, y) or of (x, y, z). Values are interpolated between the
     cells and between the time steps, so gauges do not change the solution.
     """
 
@@ -24,9 +26,10 @@ class Gauges(eqx.Module):
 
     def __init__(self, points: Any, times: ArrayLike | Sequence[float]) -> None:
         points = as_floats(points, "Gauges' points")
-        if points.size == 0 or points.shape[1:] not in ((), (1,), (2,)):
+        if points.size == 0 or points.shape[1:] not in ((), (1,), (2,), (3,)):
             raise ValueError(
-                f"Gauges' points must be a list of x or of (x, y), but have shape {points.shape}."
+                f"Gauges' points must be a list of x, of (x, y) or of (x, y, z), but have shape "
+                f"{points.shape}."
             )
         self.points = points.reshape(-1, *points.shape[1:])
         self.times, conditions = read_times(times)
@@ -44,7 +47,7 @@ class Gauges(eqx.Module):
 
     def placing(self, extents: Sequence[Extent]) -> list[Condition]:
         if len(self.coordinates()) != len(extents):
-            wanted = "a list of x" if len(extents) == 1 else "a list of pairs, as in [(0.2, 0.5)]"
+            wanted = _POINTS[len(extents) - 1]
             raise ValueError(
                 f"On a {len(extents)}-D domain, Gauges' points must be {wanted}, but have shape "
                 f"{self.points.shape}."

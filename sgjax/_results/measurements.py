@@ -33,7 +33,7 @@ class Measurements:
         values: What was measured.
         x: Where.
         t: When.
-        y: The second coordinate, in two dimensions.
+        y, z: The further coordinates, beyond one dimension.
         statistic: What the values are to be compared with: "mean", "std" or "variance".
         error: The standard deviation of each value's error. By default all errors are taken as
             equal, and are estimated from the misfit.
@@ -44,6 +44,7 @@ class Measurements:
     x: Column
     t: Column
     y: Column | None
+    z: Column | None
     statistic: str
     error: Column | None
 
@@ -57,10 +58,13 @@ class Measurements:
         y: ArrayLike | list[float] | None = None,
         statistic: Literal["mean", "std", "variance"] = "mean",
         error: ArrayLike | list[float] | None = None,
+        z: ArrayLike | list[float] | None = None,
     ) -> None:
         check_instance(field, str, "Measurements' field", "a field's name")
         check_known(statistic, ("mean", "std", "variance"), "statistic")
-        optional = {"y": y, "error": error}
+        optional = {"y": y, "z": z, "error": error}
+        if y is None and z is not None:
+            raise ValueError("Measurements with a z need a y too.")
         given = {"values": values, "x": x, "t": t} | {
             k: v for k, v in optional.items() if v is not None
         }
@@ -95,17 +99,19 @@ class Measurements:
         y: str | float | None = None,
         statistic: Literal["mean", "std", "variance"] = "mean",
         error: str | float | None = None,
+        z: str | float | None = None,
         **options: Any,
     ) -> "Measurements":
         """From a table. A string is a column's heading, and a number holds for every row.
 
         The heading of `values` is by default the field's name. The options are `read_columns`'s.
         """
-        given: dict[str, Any] = {"values": values or field, "x": x, "t": t, "y": y, "error": error}
+        given: dict[str, Any] = {"values": values or field, "x": x, "t": t, "y": y, "z": z}
+        given["error"] = error
         named = {key: each for key, each in given.items() if isinstance(each, str)}
         columns = dict(zip(named, read_columns(path, *named.values(), **options), strict=True))
         return Measurements(field, statistic=statistic, **given | columns)
 
     @property
     def points(self) -> Float[np.ndarray, "measurement axis"]:
-        return np.column_stack([self.x] if self.y is None else [self.x, self.y])
+        return np.column_stack([each for each in (self.x, self.y, self.z) if each is not None])

@@ -27,8 +27,8 @@ class AbstractScheme(eqx.Module):
     works_in_bound: ClassVar[bool] = False
     # Over so many steps from t = 0, the Courant number rises evenly to `cfl`.
     opening_steps: ClassVar[int] = 0
-    # Whether a part of a face may be a wall, as beside an Inflow's span.
-    takes_span: ClassVar[bool] = False
+    # Whether its faces may differ in area: in a duct, or beside an Inflow's span.
+    takes_shapes: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         enforce(self.conditions())

@@ -31,7 +31,8 @@ class Signature(eqx.Module):
     # How many fields a state has, and those of a solution.
     conserved: int = eqx.field(static=True)
     fields: tuple[str, ...] = eqx.field(static=True)
-    has_span: bool = eqx.field(static=True)
+    # Any part of it that makes faces differ in area, in words.
+    shape: str = eqx.field(static=True)
 
 
 class Request(NamedTuple):
@@ -59,8 +60,8 @@ def read_request(
     check_instance(method, AbstractMethod, "method", "Galerkin(...), Collocation(...) or the like")
     signature = signature_of(model, inputs := read_inputs(model, inputs))
     scheme, (times, conditions) = choose_scheme(signature.kind, scheme), read_times(times)
-    if signature.has_span and not scheme.takes_span:
-        raise ValueError(f"{type(scheme).__name__} takes no Inflow with a span. Leave scheme out.")
+    if signature.shape and not scheme.takes_shapes:
+        raise ValueError(f"{type(scheme).__name__} takes no {signature.shape}. Leave scheme out.")
     recording = read_recording(signature.kind, signature.fields, recorded)
     conditions += scheme.conditions()
     conditions += recording.gauges.timing(times.ravel()[-1]) if recording.gauges else []
@@ -84,4 +85,5 @@ def _signature(model: Model, inputs: Inputs) -> Signature:
     check_coordinates(problem.initial, "initial", problem.axis_names)
     fields = field_places(problem, Grid.on(problem.extents, [1] * axes))
     has_span = any(end.span is not None for end, *_ in problem.inflows())
-    return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields), has_span)
+    shape = "area" if equation.cross_section() else "Inflow with a span" * has_span
+    return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields), shape)

@@ -148,11 +148,13 @@ def _read_measurements(given: Any, model: Model, inputs: Inputs) -> list[Measure
         extents = np.asarray(_domain(model, inputs), float)
     for each in sets:
         if each.points.shape[1] != len(extents):
-            remedy = "Give y too." if each.y is None else "Leave y out."
+            fewer, more = sorted((each.points.shape[1], len(extents)))
+            names = " and ".join("xyz"[fewer:more])
+            remedy = f"Give {names} too." if more == len(extents) else f"Leave {names} out."
             raise ValueError(
                 f"The domain is {len(extents)}-D, but the measurements are not. {remedy}"
             )
-        for name, x, (low, high) in zip("xy", each.points.T, extents, strict=False):
+        for name, x, (low, high) in zip("xyz", each.points.T, extents, strict=False):
             subject, demand = f"Each measurement's {name}", f"within the domain ({low:g}, {high:g})"
             remedy = "Check its units, leave it out, or widen the domain."
             # In the working precision, a point on an end must not fall outside.

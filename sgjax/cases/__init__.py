@@ -6,6 +6,7 @@
 
 from .._support.checks import check_known
 from ._case import Case
+from ._gas_in_shapes import shape_cases
 from ._hamilton_jacobi import hamilton_jacobi_cases
 from ._interfaces import interface_cases
 from ._riemann import quadrant_cases, sod_cases, sonic_cases
@@ -26,5 +27,5 @@ def get(name: str) -> Case:
 
 
 def _all() -> dict[str, Case]:
-    riemann = sod_cases() | sonic_cases() | quadrant_cases()
+    riemann = sod_cases() | sonic_cases() | quadrant_cases() | shape_cases()
     return riemann | shallow_water_cases() | hamilton_jacobi_cases() | interface_cases()

@@ -148,6 +148,7 @@ def read_tube(problem: Problem) -> tuple[Tube, list[Condition]]:
     segments, conditions = split(problem.initial, -jnp.inf, jnp.inf)
     if not (
         isinstance(problem.equation, Euler)
+        and (problem.equation.area, problem.equation.source) == (None, None)
         and len(problem.extents) == 1
         and isinstance(problem.initial, Piecewise)
         and len(segments) == 2
@@ -155,9 +156,9 @@ def read_tube(problem: Problem) -> tuple[Tube, list[Condition]]:
         and all(isinstance(end, Outflow) for end in problem.ends[0])
     ):
         raise ValueError(
-            "The exact Riemann solution needs Euler in 1-D, Outflow boundaries and an initial "
-            "Piecewise([interface], [left, right]) of two constant states. For another problem, "
-            "use solve on a fine grid as the reference."
+            "The exact Riemann solution needs Euler in 1-D with no area or source, Outflow "
+            "boundaries and an initial Piecewise([interface], [left, right]) of two constant "
+            "states. For another problem, use solve on a fine grid as the reference."
         )
     (left, on_left), (right, on_right) = (
         problem.equation.read_state(segment.function, Site()) for segment in segments

@@ -1,8 +1,8 @@
 """Pictures of a solution. Matplotlib is imported when the first one is drawn.
 
 `time` is one of the output times, by default the last. Without `ax` or `figure`, each function
-opens a new figure. In two dimensions, a picture of a line takes `x=` or `y=` to say which line of
-cells, and by default the middle one along x.
+opens a new figure. `x=`, `y=` and `z=` choose a line or a plane of cells. By default a line is the
+middle one along x, and a plane of a volume the middle one in z.
 """
 
 from ._animation import animate

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._results.solution import Solution, at_output
+from .._results.solution import Solution, at_output, cut_out
 from ._maps import on_water
 from ._panels import draw_moments, moment_count
-from ._views import figure_or_new, view_of
+from ._views import figure_or_new, slice_of
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -16,20 +16,29 @@ if TYPE_CHECKING:
 _MILLISECONDS = 120
 
 
-def animate(solution: Solution, field: str, *, figure: "Figure | None" = None) -> "FuncAnimation":
+def animate(
+    solution: Solution,
+    field: str,
+    *,
+    figure: "Figure | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+    z: float | None = None,
+) -> "FuncAnimation":
     """The picture of `moments` at each output time, on fixed scales. It has `.save("a.gif")`."""
     from matplotlib.animation import FuncAnimation
 
-    last = view_of(solution, field, None)
+    last = slice_of(solution, field, None, x=x, y=y, z=z)
     if solution.times.size < 2:
         raise ValueError("An animation needs several output times. Solve with a sequence of them.")
     columns, flat = moment_count(solution), len(last.lines) == 1
     figure = figure_or_new(figure, (2 + 4 * columns, 4))
     axes = figure.subplots(1, columns, squeeze=False)[0]
     draw_moments(last, field, *axes)
-    mean, std = (np.asarray(each(field)) for each in (solution.mean, solution.std))
+    shown = cut_out(solution, field, last.cells)
+    mean, std = (np.asarray(each(field)) for each in (shown.mean, shown.std))
     line = next(iter(last.lines.values()))
-    limits = np.asarray(solution.quantile(field, [0.025, 0.975]) if flat else mean)
+    limits = np.asarray(shown.quantile(field, [0.025, 0.975]) if flat else mean)
     if flat:
         for ax, values in zip(axes, (limits, std), strict=False):
             ax.update_datalim([(line[0], values.min()), (line[0], values.max())])

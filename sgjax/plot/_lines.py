@@ -29,10 +29,15 @@ def band(
     levels: float | Sequence[float] = 0.95,
     x: float | None = None,
     y: float | None = None,
+    z: float | None = None,
 ) -> "Axes":
     """A field's mean, inside bands between quantiles that hold these shares of its values."""
-    view, shares = line_of(solution, field, time, x, y), read_levels(levels)
-    (line,), ax = view.lines.values(), axes_or_new(ax)
+    view, shares = line_of(solution, field, time, x=x, y=y, z=z), read_levels(levels)
+    return draw_band(axes_or_new(ax), view, field, shares)
+
+
+def draw_band(ax: "Axes", view: View, field: str, shares: np.ndarray) -> "Axes":
+    (line,) = view.lines.values()
     (mean,) = ax.plot(line, view.solution.mean(field), label="mean")
     if view.solution.variance(field).any():
         for k, (low, high) in enumerate(band_limits(view.solution, field, shares)):
@@ -60,9 +65,10 @@ def realisations(
     ax: "Axes | None" = None,
     x: float | None = None,
     y: float | None = None,
+    z: float | None = None,
 ) -> "Axes":
     """A field at random values of the inputs, and its mean."""
-    view = line_of(solution, field, time, x, y)
+    view = line_of(solution, field, time, x=x, y=y, z=z)
     samples, (line,), ax = (
         view.solution.sample(field, key, count),
         view.lines.values(),
@@ -85,12 +91,13 @@ def over_input(
     ax: "Axes | None" = None,
     x: float | None = None,
     y: float | None = None,
+    z: float | None = None,
 ) -> "Axes":
     """A field in colour over position and one input, with the others at their medians.
 
     `name` is by default the first in the alphabet. `component` is for a vector or a random field.
     """
-    view, inputs = line_of(solution, field, time, x, y), inputs_of(solution)
+    view, inputs = line_of(solution, field, time, x=x, y=y, z=z), inputs_of(solution)
     name = next(iter(inputs.random), "") if name is None else name
     check_known(name, inputs.random, "uncertain input")
     germs = range(len(inputs.germs))[inputs.spans[name]]
@@ -120,10 +127,10 @@ def density(
     time: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The probability density of a field's value in the cell at x, or at (x, y)."""
+    """The probability density of a field's value in the cell at x, at (x, y) or at (x, y, z)."""
     point = np.ravel(as_floats(at, "at"))
-    view = view_of(solution, field, time, **dict(zip("xy", point, strict=False)))
-    if view.lines or len(point) > 2:
+    view = view_of(solution, field, time, **dict(zip("xyz", point, strict=False)))
+    if view.lines or len(point) > 3:
         raise ValueError(f"at must have one coordinate for each axis, but is {at}.")
     # Evenly spaced quantiles give a histogram with no sampling noise.
     values = np.asarray(

@@ -8,7 +8,7 @@ from jaxtyping import ArrayLike
 from .._results.solution import Solution, field_names
 from .._time.recording import BALANCE, arrival_name, is_running, peak_name
 from ._text import verbatim
-from ._views import View, axes_or_new, view_of
+from ._views import View, axes_or_new, slice_of, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,12 +26,15 @@ def probability(
     *,
     time: float | None = None,
     ax: "Axes | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+    z: float | None = None,
 ) -> "Axes":
     """The chance that a field is above a limit, or below one: a profile, or a map.
 
     A flood's map lies over shaded terrain, with the shoreline of the first output time.
     """
-    view = view_of(solution, field, time)
+    view = slice_of(solution, field, time, x=x, y=y, z=z)
     chance = np.asarray(view.solution.probability(field, above, below))
     limits = (
         f"{word} {limit:g}" if np.ndim(limit) == 0 else f"{word} its limit"
@@ -96,7 +99,7 @@ def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> A
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     verbatim(bar.long_axis.label)
     # Lengths are drawn to one scale, unless that leaves a sliver.
-    alike = y_name == "y" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
+    alike = y_name != "v" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
     ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
     if max(abs(x).max(), abs(y).max()) >= 1e5:
         ax.ticklabel_format(useOffset=False, style="plain")

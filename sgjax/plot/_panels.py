@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._results.solution import Solution, inputs_of
-from ._lines import band
+from ._lines import draw_band
 from ._maps import draw_map, on_water
 from ._text import verbatim
-from ._views import View, figure_or_new, view_of
+from ._views import View, figure_or_new, slice_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,13 +19,20 @@ _NEGLIGIBLE = 1e-4
 
 
 def moments(
-    solution: Solution, field: str, *, time: float | None = None, figure: "Figure | None" = None
+    solution: Solution,
+    field: str,
+    *,
+    time: float | None = None,
+    figure: "Figure | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+    z: float | None = None,
 ) -> "Figure":
     """A field's mean and std, side by side: as profiles, or in two dimensions as maps.
 
     A certain run has only the first. A flood's dry land shows its terrain instead.
     """
-    view, columns = view_of(solution, field, time), moment_count(solution)
+    view, columns = slice_of(solution, field, time, x=x, y=y, z=z), moment_count(solution)
     figure = figure_or_new(figure, (2 + 4 * columns, 4))
     draw_moments(view, field, *figure.subplots(1, columns, squeeze=False)[0])
     figure.suptitle(view.title)
@@ -47,7 +54,7 @@ def draw_moments(view: View, field: str, left: "Axes", right: "Axes | None" = No
             )
         return
     ((name, line),) = view.lines.items()
-    band(view.solution, field, ax=left).set_title("")
+    draw_band(left, view, field, np.array([0.95])).set_title("")
     if right:
         right.plot(line, std, color="C1")
         right.set(xlabel=name, ylabel=f"std of {field}", ylim=(0, None))
@@ -62,12 +69,15 @@ def sobol(
     total: bool = False,
     time: float | None = None,
     figure: "Figure | None" = None,
+    x: float | None = None,
+    y: float | None = None,
+    z: float | None = None,
 ) -> "Figure":
     """Each input's first Sobol index, or its total one, beside the std that they share out.
 
     Where the variance is below 1e-4 of its greatest, the indices are left blank.
     """
-    view = view_of(solution, field, time)
+    view = slice_of(solution, field, time, x=x, y=y, z=z)
     if not inputs_of(solution).random:
         raise ValueError("This solution has no uncertain input, and so no Sobol indices.")
     found, std = view.solution.sobol(field), np.asarray(view.solution.std(field))

@@ -19,6 +19,8 @@ class View(NamedTuple):
     title: str
     # At that time, with all its fields and cells.
     whole: Solution
+    # Which of those cells are shown.
+    cells: tuple[int | slice, ...]
 
 
 def view_of(solution: Solution, field: str, time: float | None, **places: float | None) -> View:
@@ -29,11 +31,12 @@ def view_of(solution: Solution, field: str, time: float | None, **places: float 
         raise ValueError("Gauges on a plane make no grid. Draw them with plot.gauges.")
     lines, now = lines_of(solution, field), at_output(solution, _output_index(solution, time))
     index, title = [slice(None)] * len(lines), f"t = {now.times:.6g}"
-    for axis, (name, place) in enumerate(places.items()):
+    for name, place in places.items():
         if place is None:
             continue
-        if axis >= len(index):
-            raise ValueError(f"This solution has one dimension. Leave {name} out.")
+        if (axis := "xyz".index(name)) >= len(index):
+            has = "one dimension" if len(index) == 1 else "two dimensions"
+            raise ValueError(f"This solution has {has}. Leave {name} out.")
         name = axis_names(solution)[axis]
         line, place = lines.pop(name), as_number(place, name)
         reach = np.ptp(line) / max(len(line) - 1, 1)
@@ -47,20 +50,32 @@ def view_of(solution: Solution, field: str, time: float | None, **places: float 
     part = cut_out(now, field, tuple(index))
     if np.isnan(part.mean(field)).any():
         raise ValueError(f"The run failed before this output time. {solution.status}")
-    return View(part, lines, title, now)
+    return View(part, lines, title, now, tuple(index))
 
 
-def line_of(
-    solution: Solution, field: str, time: float | None, x: float | None, y: float | None
-) -> View:
-    check_instance(solution, Solution, "solution", "what solve returns")
-    _, *across = lines_of(solution, field).values()
-    if across and x is None and y is None:
-        y = across[0][len(across[0]) // 2]
-    view = view_of(solution, field, time, x=x, y=y)
+def line_of(solution: Solution, field: str, time: float | None, **places: float | None) -> View:
+    view = _through_middle(solution, field, time, places, axes=1)
     if not view.lines:
         raise ValueError("That is one point, and this picture needs a line. Leave x or y out.")
     return view
+
+
+def slice_of(solution: Solution, field: str, time: float | None, **places: float | None) -> View:
+    """A plane, or a line."""
+    view = _through_middle(solution, field, time, places, axes=2)
+    if not view.lines:
+        raise ValueError("That is one point, and this picture needs more. Leave a coordinate out.")
+    return view
+
+
+def _through_middle(
+    solution: Solution, field: str, time: float | None, places: dict[str, float | None], axes: int
+) -> View:
+    """The last axes that have no place are cut in their middle, until so many are left."""
+    check_instance(solution, Solution, "solution", "what solve returns")
+    lines = zip("xyz", lines_of(solution, field).values(), strict=False)
+    free = [(name, line[len(line) // 2]) for name, line in lines if places.get(name) is None]
+    return view_of(solution, field, time, **places | dict(free[axes:]))
 
 
 def lines_of(solution: Solution, field: str) -> dict[str, np.ndarray]:

@@ -36,6 +36,7 @@ class ConservationLaw(AbstractConservation):
 
     In two dimensions each function takes `x, y` in place of x, or else x as a vector. `flux`,
     `speed`, `riemann_flux` and `parity` then give a pair: what they would along x, and along y.
+    In three, they take z too, and give a third part.
 
     Args:
         flux: `flux(u, x)`.
@@ -61,7 +62,7 @@ class ConservationLaw(AbstractConservation):
     riemann_flux: ClassVar[Any] = None
     margins: ClassVar[Any] = None
     parity: ClassVar[Any] = None
-    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2, 3)
     positive_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
@@ -82,7 +83,8 @@ class ConservationLaw(AbstractConservation):
 
     def __check_init__(self) -> None:
         for name, function in self._functions().items():
-            if name == "margins" or not takes(function, len(_SIGNATURES[name]) + 1):
+            further = (takes(function, len(_SIGNATURES[name]) + k) for k in (1, 2))
+            if name == "margins" or not any(further):
                 check_signature(function, name, name, _SIGNATURES[name])
         for parity in self._parities(2):
             if len(parity) != len(self.fields) or set(parity) - {1, -1}:
@@ -116,6 +118,10 @@ class ConservationLaw(AbstractConservation):
             raise ValueError(
                 "A Wall needs to know how it mirrors each field. Subclass ConservationLaw with "
                 "a parity, such as parity = (1, -1) for a depth and a discharge."
+            )
+        if len(self._parities(len(ends))) < len(ends):
+            raise ValueError(
+                f"parity must have a row for each of {len(ends)} axes, or one for all."
             )
         if len(ends) == 1:
             for name, function in self._functions().items():
@@ -189,7 +195,7 @@ class ConservationLaw(AbstractConservation):
 def _along(
     name: str, function: Callable[..., Any], axis: int, across: Sequence[Number]
 ) -> Callable[..., Any]:
-    """One of the user's functions on a plane, as a function of one coordinate."""
+    """One of the user's functions of several coordinates, as a function of one coordinate."""
     place = _SIGNATURES[name].index("x")
 
     def on_line(*arguments: Array) -> Any:
@@ -199,9 +205,10 @@ def _along(
         count = len(result) if isinstance(result, list | tuple) or jnp.ndim(result) else 1
         if name == "speed" and not isinstance(result, list | tuple) and jnp.ndim(result) == 0:
             return result
-        if count != 2:
+        if count != len(across) + 1:
+            parts = "three parts, for x, y and z" if across[1:] else "a pair, for x and for y"
             raise ValueError(
-                f"On a 2-D domain, {name} must return a pair, for x and for y, but its result has "
+                f"On a {len(across) + 1}-D domain, {name} must return {parts}, but its result has "
                 f"{count} {'entry' if count == 1 else 'entries'}."
             )
         return result[axis]

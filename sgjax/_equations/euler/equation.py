@@ -1,15 +1,22 @@
 """The Euler equations of an ideal gas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, final
 
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
-from ..._support.checks import Condition, Number, above, as_number, enforce, finite
+from ..._geometry.boundaries import Ends
+from ..._geometry.measured import Measured
+from ..._support.checks import Condition, Number, above, as_number, check_signature, enforce, finite
 from ..._support.fields import Fields, Values
+from ..._support.numerics import at_points
 from ..base import AbstractConservation
 from ..states import Found, Site, components, dot, read_groups, swap_components, vector_of
+from .ends import read_partial_state
 from .law import GasLaw
+from .source import rates_of
 
 
 @final
@@ -22,16 +29,32 @@ class Euler(AbstractConservation):
         pressure   = (gamma - 1) (energy - momentum velocity / 2)
 
     A state is a dict of `density`, of `velocity` or `momentum`, and of `pressure` or `energy`.
-    In two dimensions, vectors have the components `_x` and `_y`.
+    Beyond one dimension, vectors have the components `_x`, `_y` and `_z`. An `Inflow` may also be
+    a back `pressure` alone, or a reservoir's `total_pressure` and `total_density`.
+
+    Args:
+        gamma: The ratio of specific heats.
+        area: A duct's cross-section, as a callable of the coordinates or as measurements
+            `(x, areas)`. `lambda r: r**2` gives spherical flow, and on a plane `lambda x, r: r`
+            gives flow around the x axis. It may be zero at an end.
+        source: `source(u, x, t)`, on a plane `source(u, x, y, t)`, gives the rates of change.
+            `u` unpacks as the density, the momentum's components and the energy, and also has
+            every field by name. Return the rates in that order, or a dict of some of them.
     """
 
     gamma: Number
+    area: Callable[..., Any] | None
+    source: Callable[..., Any] | None
+
     conserved: ClassVar[tuple[str, ...]] = ("density", "momentum", "energy")
     positive_fields: ClassVar[tuple[str, ...]] = ("density", "energy", "pressure")
-    axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
+    axis_counts: ClassVar[tuple[int, ...]] = (1, 2, 3)
 
-    def __init__(self, gamma: Number = 1.4) -> None:
-        self.gamma = as_number(gamma, "gamma")
+    def __init__(
+        self, gamma: Number = 1.4, *, area: Any = None, source: Callable[..., Any] | None = None
+    ) -> None:
+        self.gamma, self.source = as_number(gamma, "gamma"), source
+        self.area = Measured(area, "area") if isinstance(area, tuple | list) else area
 
     def __check_init__(self) -> None:
         enforce(self.conditions())
@@ -47,7 +70,42 @@ class Euler(AbstractConservation):
         return swap_components(state, axis)
 
     def conditions(self) -> list[Condition]:
-        return [above("gamma", self.gamma, 1)]
+        measured = self.area.conditions() if isinstance(self.area, Measured) else []
+        return [above("gamma", self.gamma, 1), *measured]
+
+    def check(self, ends: tuple[Ends, ...]) -> None:
+        names = self.axis_names[: len(ends)]
+        if self.area is not None:
+            check_signature(self.area, "area", "area", names)
+        if (rate := self.source_term()) is not None:
+            check_signature(self.source, "source", "source", ["u", *names, "t"])
+            one = jnp.ones(())
+            jax.eval_shape(rate, Fields(*[one] * (2 + len(ends))), [one] * len(ends), one)
+
+    def cross_section(self) -> Callable[..., Any] | None:
+        return self.area
+
+    def source_term(self) -> Callable[[Fields, Sequence[Array], Array], Fields] | None:
+        source = self.source
+
+        def rate(state: Fields, point: Sequence[Array], time: Array) -> Fields:
+            names = self.state_names(len(point))
+
+            def at_point(*numbers: Array) -> Fields:
+                assert source is not None
+                own = Fields(*numbers[: len(names)])
+                fields = dict(zip(names, own, strict=True)) | self.derived(own)
+                rates = rates_of(source, fields, len(point), *numbers[len(names) :])
+                return Fields(*(rates[name] for name in names))
+
+            return at_points(at_point, *state, *point, time)
+
+        return None if source is None else rate
+
+    def read_inflow(self, given: Any, site: Site, axis: int, outward: int, inside: Fields) -> Found:
+        if (found := read_partial_state(self.gamma, given, outward, inside)) is not None:
+            return found
+        return AbstractConservation.read_inflow(self, given, site, axis, outward, inside)
 
     def read_state(self, given: Any, site: Site) -> Found:
         vectors = list(

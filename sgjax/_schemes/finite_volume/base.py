@@ -10,7 +10,7 @@ from ..._equations.base import AbstractEquation
 from ..._equations.laws import AbstractLaw
 from ..._equations.shallow_water.equation import ShallowWater
 from ..._geometry.boundaries import Inflow
-from ..._mesh.grid import difference, trim, with_end
+from ..._mesh.grid import trim, with_end
 from ..._support.fields import Fields, Values
 from ..._time.step import Limited, Step, Stepped
 from ..base import GHOST_CELLS
@@ -20,6 +20,7 @@ from ..sweeps.admissibility import keep_means_admissible, limit_modes, min_speed
 from ..sweeps.lines import LineProblem, LineSystem
 from ..sweeps.sweeping import AbstractSweeping
 from ..system import System
+from .ducts import signal_speed, wall_force
 
 
 class Update(NamedTuple):
@@ -36,8 +37,8 @@ def conservative_update(
 ) -> Stepped:
     project = system.space.project
     start = current.state if source is None else current.state + step.dt * source.map(project)
-    state = start - step.dt / system.line.spacing * difference(flux.map(project))
-    return keep_means_admissible(system, current, step, start, flux, state)
+    state = start - step.dt / system.line.spacing * system.difference(flux)
+    return keep_means_admissible(system, current, step, start, flux, state, source)
 
 
 def update_for(equation: type[AbstractEquation]) -> Update:
@@ -47,7 +48,7 @@ def update_for(equation: type[AbstractEquation]) -> Update:
 
 
 class AbstractFiniteVolume(AbstractSweeping):
-    takes_span: ClassVar[bool] = True
+    takes_shapes: ClassVar[bool] = True
 
     def stores_nodal_values(self, equation: type[AbstractEquation]) -> bool:
         return update_for(equation).stores_nodal_values
@@ -76,7 +77,7 @@ def face_states(
     left, right = own.with_inflow(high[..., :-1], low[..., 1:], time)
     if source := own.law.source:
         return source.balance(left, right, own.line.spacing)
-    return left, right, None
+    return left, right, wall_force(own, trim(low + high, 1) / 2) if own.section else None
 
 
 def clipped(law: AbstractLaw, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
@@ -91,5 +92,7 @@ def _signal_rate(own: LineProblem, padded: Fields, time: Array) -> Values:
             beyond = law.at(line.faces[cell], line.spacing).waves
             entering = beyond.max_speed(padded[..., ghosts], line.faces[cell])[0]
             speed = with_end(speed, cell, jnp.maximum(speed, entering))
+    if own.section is not None:
+        speed = signal_speed(own.section, speed, trim(padded, GHOST_CELLS)[1])
     rate = speed * (1 / line.spacing)
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

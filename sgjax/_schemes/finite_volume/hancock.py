@@ -15,6 +15,7 @@ from ..sweeps.lines import LineProblem, LineSystem
 from ..system import System
 from .base import AbstractFiniteVolume, clipped, face_states, update_for
 from .carbuncle import damped, shocks_across
+from .ducts import expansion
 
 
 class AbstractHancock(AbstractFiniteVolume):
@@ -42,6 +43,8 @@ class AbstractHancock(AbstractFiniteVolume):
         slope = settle_ties(self.slopes(law, row, theta, ratio), below, cells, above)
 
         middle = cells - ratio / 2 * law.waves.quasilinear_rate(cells, slope)
+        if own.section:
+            middle -= ratio / 2 * expansion(own, law, cells)
         if law.source:
             middle = law.source.predict(middle, step.dt / 2)
         # In a strong expansion the prediction can fall below zero, where no Riemann solver works.

@@ -24,8 +24,8 @@ class MusclHancock(AbstractHancock):
     `ConservationLaw` its own or else HLL. Give a Courant number `cfl` (0.9 by default, at most 1)
     or a fixed `dt`.
 
-    In two dimensions, `symmetric=False` is as accurate and up to twice as fast, but keeps a
-    symmetry between x and y only to the grid's accuracy.
+    `symmetric=False` is as accurate, and up to twice as fast in two dimensions and four times in
+    three, but keeps a symmetry between the axes only to the grid's accuracy.
     """
 
     symmetric: bool = eqx.field(static=True)

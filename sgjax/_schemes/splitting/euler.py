@@ -7,7 +7,7 @@ m is the momentum, E the energy, and a is a speed that no wave exceeds:
     II   (0,  (3 - gamma)/2 m^2/rho - a m,       0)                                     (3.5)
     III  (0,  0,  (gamma m/rho) E - 1/2 ((gamma - 1) m/rho) (m^2/rho) + a E)          (3.6)
 
-In two dimensions, the momentum n across the axis has the flux (m/rho) n in part III. Its n^2/rho
+Beyond one dimension, a momentum n across the axis has the flux (m/rho) n in part III. Its n^2/rho
 joins m^2/rho in the pressure.
 """
 
@@ -102,8 +102,9 @@ class _Parts(NamedTuple):
     def linear_flux(self, a: Array, state: Fields) -> Fields:
         sides = self.sides(state, 0)
         left, right = sides.map(lambda both: both[:, 0]), sides.map(lambda both: both[:, 1])
-        _, momentum, energy, *_ = (left + right) / 2
-        flux = Fields(momentum, self.times_gamma(energy) - energy + a * momentum, -a * energy, 0)
+        _, momentum, energy, *across = (left + right) / 2
+        push = self.times_gamma(energy) - energy + a * momentum
+        flux = Fields(momentum, push, -a * energy, *[0] * len(across))
         return -abs(a) / 2 * (right - left) + flux
 
     def momentum_flux(

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..._chaos.spaces import ModalSpace
 from ..._equations.laws import AbstractAdmissibleSet, AbstractLaw
-from ..._mesh.grid import difference, pad
+from ..._mesh.grid import pad
 from ..._support.fields import Fields
 from ..._support.numerics import larger, repair_if, smaller
 from ..._time.step import Limited, Step, Stepped
@@ -93,7 +93,13 @@ def _draw_in(
 
 
 def keep_means_admissible(
-    system: LineSystem, current: Limited, step: Step, start: Fields, flux: Fields, state: Fields
+    system: LineSystem,
+    current: Limited,
+    step: Step,
+    start: Fields,
+    flux: Fields,
+    state: Fields,
+    source: Fields | None = None,
 ) -> Stepped:
     """Where the nodes' flux took `start` to an inadmissible mean, step again with it limited."""
     space, admissible = system.space, system.any_line().law.admissible
@@ -104,9 +110,10 @@ def keep_means_admissible(
 
     def repair(unlimited: tuple[Fields, Array]) -> tuple[Fields, Array]:
         limit = partial(_limit_fluxes, ratio=ratio, time=step.time)
-        blended, limited = system.at_nodes(limit, current.state.map(space.evaluate), flux)
+        pushed = None if source is None else step.dt * source
+        blended, limited = system.at_nodes(limit, current.state.map(space.evaluate), flux, pushed)
         troubled = offends.any(axis=-1, keepdims=True)
-        safe = start - ratio * difference(blended).map(space.project)
+        safe = start - ratio * system.difference(blended)
         count = jnp.sum((troubled & limited).any(axis=0))
         return safe.map(partial(jnp.where, troubled), unlimited[0]), count
 
@@ -115,7 +122,7 @@ def keep_means_admissible(
 
 
 def _limit_fluxes(
-    own: LineProblem, state: Fields, flux: Fields, ratio: Array, time: Array
+    own: LineProblem, state: Fields, flux: Fields, pushed: Fields | None, ratio: Array, time: Array
 ) -> tuple[Fields, Bool[Array, " cell"]]:
     """Fluxes that keep one node's state admissible, and the cells that needed them.
 
@@ -124,11 +131,12 @@ def _limit_fluxes(
     admissible = own.law.admissible
     assert admissible is not None
     safe_flux = _rusanov_flux(own.law_at_faces(), own.padded_primitive(state, 1, time))
-    safe = state - ratio * difference(safe_flux)
+    safe = (state if pushed is None else state + pushed) - ratio * own.difference(safe_flux)
     # The update is the mean of two states, each of which takes one face's extra flux twice.
     extra = 2 * ratio * (flux - safe_flux)
-    from_left = admissible.overshoot(safe, extra[..., :-1])
-    from_right = admissible.overshoot(safe, -1 * extra[..., 1:])
+    low, high = own.section or (1, 1)
+    from_left = admissible.overshoot(safe, low * extra[..., :-1])
+    from_right = admissible.overshoot(safe, -high * extra[..., 1:])
     by_cell = pad(larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1), own.ends, 1)
     return safe_flux + (flux - safe_flux) / larger(by_cell[:-1], by_cell[1:]), by_cell[1:-1] > 1
 

@@ -11,7 +11,8 @@ from ..._chaos.spaces import AbstractSpace
 from ..._equations.base import AbstractConservation, AbstractEquation
 from ..._equations.laws import AbstractLaw
 from ..._geometry.boundaries import AbstractBoundary, Ends, Inflow, Outflow
-from ..._mesh.grid import Given, Grid, Line, pad, with_end
+from ..._mesh.grid import Given, Grid, Line, difference, pad, with_end
+from ..._mesh.sections import Section
 from ..._problem.problem import Problem
 from ..._support.checks import Number
 from ..._support.fields import Fields
@@ -35,6 +36,7 @@ class LineProblem(NamedTuple):
     # Its extent along those, and the law's coefficient in each cell.
     widths: tuple[Number, ...] = ()
     coefficient: Float[Array, " cell"] | None = None
+    section: Section | None = None
 
     @property
     def law(self) -> AbstractLaw:
@@ -54,6 +56,10 @@ class LineProblem(NamedTuple):
     @property
     def ends(self) -> Ends:
         return self.problem.ends[self.axis]
+
+    def difference(self, flux: Fields) -> Fields:
+        """What leaves each cell, for each unit of its volume."""
+        return difference(flux) if self.section is None else self.section.difference(flux)
 
     def open_share(self, end: AbstractBoundary) -> Float[Array, ""] | None:
         """Of the line's face at that end, if the rest may be a wall."""
@@ -90,7 +96,8 @@ class LineProblem(NamedTuple):
                 return beyond
             return share * beyond + (1 - share) * self._mirrored(row[..., last])
 
-        low, high = map(ghost, self.ends, self.inflow_states(time, row, row), (0, -1))
+        inside = row if self.section is None else _with_velocities_continued(row)
+        low, high = map(ghost, self.ends, self.inflow_states(time, inside, inside), (0, -1))
         padded, source = self.padded(row, ghosts, (low, high)), self.law.source
         if source is None or (low is None and high is None):
             return padded
@@ -158,10 +165,21 @@ class LineSystem(NamedTuple):
     def at_nodes(self, function: Callable[..., Result], *arrays: Any) -> Result:
         """Map `function(line_problem, *arrays)` over the nodes."""
 
-        def at_node(problem: Problem, coefficient: Array | None, *own: Any) -> Result:
-            return function(self._of(problem)._replace(coefficient=coefficient), *own)
+        def at_node(problem: Problem, coefficient: Any, section: Any, *own: Any) -> Result:
+            line = self._of(problem)._replace(coefficient=coefficient, section=section)
+            return function(line, *own)
 
-        return self.system.at_nodes(at_node, self.system.coefficients.of_law, *arrays)
+        return self.system.at_nodes(at_node, self.system.coefficients.of_law, self.section, *arrays)
+
+    @property
+    def section(self) -> Section | None:
+        return next(iter(self.system.coefficients.sections), None)
+
+    def difference(self, flux: Fields) -> Fields:
+        """From fluxes at the nodes to what leaves each cell, as the space stores it."""
+        if self.section is None:
+            return difference(flux.map(self.space.project))
+        return self.section.difference(flux).map(self.space.project)
 
     def any_line(self) -> LineProblem:
         return self._of(self.system.any_problem())
@@ -197,6 +215,12 @@ def by_field(outside: Outside, count: int) -> list[Given]:
     return [
         (None if low is None else low[k], None if high is None else high[k]) for k in range(count)
     ]
+
+
+def _with_velocities_continued(row: Fields) -> Fields:
+    """The two end cells, as fast as the gas beyond. In a duct even a steady flow has a slope."""
+    first, velocity, *rest = row[..., :: row[0].shape[-1] - 1]
+    return Fields(first, 2 * velocity - jnp.stack([row[1][1], row[1][-2]]), *rest)
 
 
 def _with_ends(row: Fields, low: Fields | None, high: Fields | None) -> Fields:

@@ -1,6 +1,6 @@
 """Dimensional splitting: a scheme is written for one line, and sweeps along each axis in turn.
 
-A step is the mean of the two orders of the sweeps. That is second order, keeps whatever convex
+A step is the mean of all orders of the sweeps. That is second order, keeps whatever convex
 set a sweep keeps, and favours neither axis. Each sweep runs at the Courant number of one dimension.
 """
 
@@ -25,7 +25,7 @@ from ..._time.step import Limited, Step, Stepped, kept_for_reverse
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
-from .orders import Swept, in_both_orders, in_turn
+from .orders import Swept, in_all_orders, in_both_orders, in_turn
 from .windows import where_wet
 
 Result = TypeVar("Result")
@@ -118,6 +118,8 @@ class AbstractSweeping(AbstractScheme):
         sweeps = [partial(sweep, axis) for axis in range(len(shape))]
         if not self.takes_both_orders:
             return in_turn(sweeps, step.number % 2 == 1, start)
+        if len(sweeps) == 3:
+            return in_all_orders(sweeps, start)
         large = len(system.space.nodes.weights) * system.grid.size > _MOST_IN_A_LOOP
         return in_both_orders(sweeps, start, unrolled=large)
 
@@ -166,7 +168,7 @@ def _along(
     def on_lines(first: Array, own: Any) -> Result:
         def mapped(places: list[Array], across: tuple[Array, ...], own: Any) -> Result:
             if not places:
-                on_line = replace(system, coefficients=Coefficients(own[2]))
+                on_line = replace(system, coefficients=own[2])
                 return work(LineSystem(on_line, axis, across, own[1]), own[0])
             return jax.vmap(lambda x, row: mapped(places[1:], (*across, x), row))(places[0], own)
 
@@ -195,7 +197,8 @@ def _along(
             return lax.dynamic_update_slice_in_dim(array, lines, first, positions[0])
 
         own = jax.tree.map(read, whole[0] if state is None else state)
-        fixed = jax.tree.map(read, (beside, system.coefficients.of_law))
+        of_law, _, sections = system.coefficients
+        fixed = jax.tree.map(read, (beside, Coefficients(of_law, (), sections[axis : axis + 1])))
         lines = on_lines(first, (kept_for_reverse(own) if state is None else own, *fixed))
         return jax.tree.map(write, whole, lines), None
 
