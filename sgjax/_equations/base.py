@@ -50,6 +50,8 @@ class AbstractEquation(eqx.Module):
     on_vertices: ClassVar[bool] = False
     # Whether its first field is a depth, which may be zero, and whose volume has a balance.
     is_water: ClassVar[bool] = False
+    # Whether its state is a mass, a momentum and a third field, on which a wall pushes.
+    takes_solid: ClassVar[bool] = False
 
     def state_names(self, axes: int) -> tuple[str, ...]:
         return self.conserved

@@ -14,10 +14,11 @@ from .._geometry.footprint import has_footprint
 from .._geometry.piecewise import callables
 from .._geometry.raster import OFF_RASTER
 from .._problem.problem import Problem
-from .._support.checks import Condition, Number, as_number, finite
+from .._support.checks import Condition, Number, above, as_number, finite
 from .._support.fields import Fields
-from .._support.numerics import at_points
+from .._support.numerics import at_points, divide
 from .averages import cell_averages, for_cells
+from .bodies import cut_sections
 from .fractions import spread_over
 from .grid import Grid
 from .sections import Section, sections
@@ -29,8 +30,13 @@ class Coefficients(NamedTuple):
     of_law: Float[Array, "*grid"] | None = None
     # One for each of the equation's supplies.
     patterns: tuple[Float[Array, "*grid"], ...] = ()
-    # In a duct, one for each axis.
+    # In a duct or around a body, one for each axis.
     sections: tuple[Section, ...] = ()
+
+    @property
+    def fluid(self) -> Float[Array, "*grid"] | None:
+        """The share of each cell that a body leaves, if there is one."""
+        return next((each.cut.volume for each in self.sections if each.cut), None)
 
 
 def grid_for(problem: Problem, cells: Sequence[int]) -> Grid:
@@ -45,18 +51,24 @@ def grid_for(problem: Problem, cells: Sequence[int]) -> Grid:
 
 def coefficients(problem: Problem, grid: Grid) -> tuple[Coefficients, list[Condition]]:
     of_law, conditions = problem.equation.coefficient(problem.ends, partial(cell_averages, grid))
-    patterns = []
+    area, patterns = problem.equation.cross_section(), []
+    by_axis, demands = ((), []) if area is None else sections(area, grid)
+    if problem.solid is not None:
+        by_axis, demands = cut_sections(problem.solid, grid, problem.ends)
+    conditions, fluid = conditions + demands, Coefficients(sections=by_axis).fluid
     for supply in problem.equation.supplies(len(grid.lines)):
         if supply.is_total:
             pattern, demands = spread_over(supply.pattern, grid)
         else:
             read = partial(_read_number, supply.name)
             (pattern,), demands = cell_averages(grid, supply.pattern, read, midpoint=True)
+        if fluid is not None:
+            kept = (pattern * fluid).sum() / pattern.sum() if supply.is_total else 1.0
+            demands.append(above(f"{supply.name}'s share outside the solid", kept, 0))
+            pattern = jnp.where(fluid > 0, divide(pattern, kept, otherwise=0), 0)
         patterns.append(pattern)
         conditions += demands
-    area = problem.equation.cross_section()
-    by_axis, demands = ((), []) if area is None else sections(area, grid)
-    return Coefficients(of_law, tuple(patterns), by_axis), conditions + demands
+    return Coefficients(of_law, tuple(patterns), by_axis), conditions
 
 
 def rate_of(supply: Supply, grid: Grid, points: Sequence[Array], time: Number) -> Array:

@@ -56,7 +56,7 @@ class Side(NamedTuple):
 
 def sides_of(level_set: Callable[..., Any], grid: Grid) -> tuple[Side, Side, Condition]:
     """The inside and the outside."""
-    levels = _Levels.of(level_set, grid, "Region")
+    levels = Levels.of(level_set, grid, "Region")
     return (
         Side(levels.share, levels.least < 0),
         Side(1 - levels.share, levels.most >= 0),
@@ -66,7 +66,7 @@ def sides_of(level_set: Callable[..., Any], grid: Grid) -> tuple[Side, Side, Con
 
 def spread_over(level_set: Callable[..., Any], grid: Grid) -> tuple[Array, list[Condition]]:
     """A density that is even over a shape, and adds up to one."""
-    share, centre, least, most, finite = _Levels.of(level_set, grid, "Inlet")
+    share, centre, _, least, most, finite = Levels.of(level_set, grid, "Inlet")
     # A shape that fills little of any cell may slip between the samples. The nearest cells take it.
     nearness = larger(1 - divide(larger(centre, 0), most - least, otherwise=1), 0) ** 2
     weights = share + larger(1 - 4 * share.max(), 0) * nearness
@@ -77,18 +77,19 @@ def spread_over(level_set: Callable[..., Any], grid: Grid) -> tuple[Array, list[
     return divide(weights, total * math.prod(grid.spacings), otherwise=0), [finite, inside]
 
 
-class _Levels(NamedTuple):
+class Levels(NamedTuple):
     """A level set in each cell."""
 
     # Where it is negative.
     share: Float[Array, "*grid"]
     centre: Float[Array, "*grid"]
+    vertices: Float[Array, "..."]
     least: Float[Array, "*grid"]
     most: Float[Array, "*grid"]
     finite: Condition
 
     @staticmethod
-    def of(level_set: Callable[..., Any], grid: Grid, owner: str) -> "_Levels":
+    def of(level_set: Callable[..., Any], grid: Grid, owner: str, sign: int = 1) -> "Levels":
         def level(*point: Array) -> Array:
             value = level_set(*point)
             if isinstance(value, bool) or getattr(value, "dtype", None) == jnp.bool_:
@@ -96,7 +97,7 @@ class _Levels(NamedTuple):
                     f"{owner}'s level_set must be negative inside, but is true or false. Write "
                     "a - b in place of a < b, which has no gradient."
                 )
-            return jnp.asarray(as_number(value, f"{owner}'s level_set"))
+            return sign * jnp.asarray(as_number(value, f"{owner}'s level_set"))
 
         centre = at_points(grid.exactly(level, 0.5), *grid.centres)
         vertices = at_points(grid.exactly(level, 0), *grid.vertices)
@@ -110,4 +111,4 @@ class _Levels(NamedTuple):
         finite = Condition(
             f"{owner}'s level_set", "finite", total, jnp.isfinite(total), grid.centres
         )
-        return _Levels(negative_share(centre, corners), centre, least, most, finite)
+        return Levels(negative_share(centre, corners), centre, vertices, least, most, finite)

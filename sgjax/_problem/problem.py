@@ -1,5 +1,6 @@
 """A deterministic problem."""
 
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar, final
 
 import equinox as eqx
@@ -10,7 +11,15 @@ from .._equations.base import AbstractConservation, AbstractEquation, TiedToGrid
 from .._equations.laws import AbstractLaw
 from .._equations.states import Found, Site
 from .._geometry.boundaries import Ends, Inflow, Outflow, read_boundary
-from .._support.checks import Condition, Number, as_floats, check_instance, enforce, finite
+from .._support.checks import (
+    Condition,
+    Number,
+    as_floats,
+    check_instance,
+    check_signature,
+    enforce,
+    finite,
+)
 from .._support.fields import Fields
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
@@ -32,6 +41,10 @@ class Problem(eqx.Module, Generic[Equation]):
     `initial` is a dict of fields (for one field, a bare value), a callable of the coordinates that
     returns one, or a `Piecewise` or a `Region` of those. A field of the dict may itself be any
     of these. `boundary` serves all sides, or is a (low, high) pair, or a pair for each axis.
+
+    `solid` is a body with reflecting walls, where this function of x and y is negative, for `Euler`
+    and `ShallowWater` in two dimensions. Results then have the fields `fluid`, the share of each
+    cell that it leaves, and `force_x` and `force_y`, whose means over the grid are the force on it.
     """
 
     equation: Equation
@@ -39,6 +52,7 @@ class Problem(eqx.Module, Generic[Equation]):
     domain: Any
     initial: Any
     boundary: Any
+    solid: Callable[..., Any] | None
 
     def __init__(
         self,
@@ -46,6 +60,8 @@ class Problem(eqx.Module, Generic[Equation]):
         domain: Any,
         initial: Any,
         boundary: Any = Outflow(),  # noqa: B008 (immutable)
+        *,
+        solid: Callable[..., Any] | None = None,
     ) -> None:
         check_instance(equation, AbstractEquation, "equation", "an equation such as Euler(1.4)")
         extents = as_floats(domain, "domain")
@@ -56,7 +72,7 @@ class Problem(eqx.Module, Generic[Equation]):
                 f"{_DOMAINS[equation.axis_counts].format(*equation.axis_names)}, but has shape "
                 f"{np.shape(extents)}."
             )
-        self.equation, self.initial = equation, initial
+        self.equation, self.initial, self.solid = equation, initial, solid
         by_axis = tuple(map(tuple, pairs)), read_boundary(boundary, len(pairs))
         self.domain, self.boundary = (each[0] if len(pairs) == 1 else each for each in by_axis)
 
@@ -68,6 +84,12 @@ class Problem(eqx.Module, Generic[Equation]):
                 raise ValueError(
                     f"Inflow's span is part of a side in 2-D. In {len(self.ends)}-D, leave it out."
                 )
+        if self.solid is not None:
+            if not self.equation.takes_solid or len(self.ends) != 2:
+                raise ValueError("solid is for Euler and ShallowWater, in two dimensions.")
+            if self.equation.cross_section() is not None:
+                raise ValueError("A solid and an area do not work together. Leave one out.")
+            check_signature(self.solid, "solid", "level_set", self.axis_names)
         enforce(self.conditions())
 
     @property
@@ -126,4 +148,10 @@ class Problem(eqx.Module, Generic[Equation]):
         return [TiedToGrid("The domain", self.extents, remedy), *self.equation.tied_to_grid()]
 
     def within(self, low: Array, high: Array) -> "Problem":
-        return Problem(self.equation.within(low, high), self.domain, self.initial, self.boundary)
+        return Problem(
+            self.equation.within(low, high),
+            self.domain,
+            self.initial,
+            self.boundary,
+            solid=self.solid,
+        )

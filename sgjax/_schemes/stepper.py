@@ -125,9 +125,10 @@ class Stepper:
             return later
         crossed = self._at_nodes(later.crossed)
         entered, exited = larger(crossed, 0), larger(-crossed, 0)
+        fluid = 1 if self.system.coefficients.fluid is None else self.system.coefficients.fluid
         for _, _, change, brought in reactions:
-            entered, exited = entered + brought, exited + (brought - change)
-        stored = self._at_nodes(later.state[0] - start.state[0])
+            entered, exited = entered + fluid * brought, exited + fluid * (brought - change)
+        stored = fluid * self._at_nodes(later.state[0] - start.state[0])
         return later._replace(exchanged=dict(zip(BALANCE, (entered, exited, stored), strict=True)))
 
     def _at_nodes(self, stored: Array) -> Array:

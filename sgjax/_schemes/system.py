@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
+from .._mesh.bodies import body_fields
 from .._mesh.coefficients import Coefficients, coefficients
 from .._mesh.grid import Grid, Line
 from .._mesh.layout import derived_fields, initial_state
@@ -31,7 +32,7 @@ class System(eqx.Module):
     inputs: Inputs
     space: AbstractSpace
     grid: Grid
-    # Whether the equation is not convex, so that a polynomial's nodes must be kept apart.
+    # Whether a polynomial's nodes must be kept apart, as where the equation is not convex.
     nonconvex: Bool[Array, ""] | None = None
     placement: Placement = eqx.field(static=True, default=Placement())
     # At each node, the values for which the equation is defined, if that may not be all.
@@ -108,4 +109,11 @@ class System(eqx.Module):
 
     def derived(self, values: Fields) -> dict[str, Array]:
         """The fields that follow from a state at the nodes."""
-        return self.at_nodes(lambda problem, own: derived_fields(problem, self.grid, own), values)
+
+        def at_node(problem: Problem, own: Fields, sections: tuple) -> dict[str, Array]:
+            on_body = (
+                {} if problem.solid is None else body_fields(problem, self.grid, sections, own)
+            )
+            return derived_fields(problem, self.grid, own) | on_body
+
+        return self.at_nodes(at_node, values, self.coefficients.sections)

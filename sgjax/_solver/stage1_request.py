@@ -86,4 +86,5 @@ def _signature(model: Model, inputs: Inputs) -> Signature:
     fields = field_places(problem, Grid.on(problem.extents, [1] * axes))
     has_span = any(end.span is not None for end, *_ in problem.inflows())
     shape = "area" if equation.cross_section() else "Inflow with a span" * has_span
+    shape = shape if problem.solid is None else "solid"
     return Signature(type(equation), axes, len(equation.state_names(axes)), tuple(fields), shape)

@@ -90,6 +90,10 @@ def _set_up(model: Model, request: Request, checks: tuple[Check, Check], end: Ar
         # shock, and refining the grid makes that worse.
         bends = found.inflection.any()
         violations += violations_of([_full_degree(ensemble.basis, bends)])
+    elif isinstance(ensemble, ModalEnsemble) and _has_uncertain_volumes(bound, nodes.first()):
+        # A projection would move mass between nodes whose cells differ in volume.
+        bends = jnp.array(True) if ensemble.basis.total == sum(ensemble.basis.degrees) else None
+    if bends is not None and isinstance(ensemble, ModalEnsemble):
         ensemble = ensemble.interpolating(bends)
         dense = dense.interpolating(bends) if isinstance(dense, ModalEnsemble) else None
     ensemble = ensemble.tried_on(found.data)
@@ -147,6 +151,16 @@ def _certain_bounds(ranges: Float[Array, "node 2"]) -> Float[Array, "2"]:
     """An extreme that differs between the nodes may be passed beyond them, and so is no bound."""
     certain = jnp.ptp(ranges, axis=0) <= noise_floor(ranges[0])
     return jnp.where(certain, ranges[0], jnp.array([-jnp.inf, jnp.inf]))
+
+
+def _has_uncertain_volumes(model: Model, values: dict[str, Array]) -> bool:
+    def shape_at_corner(values: dict[str, Array]) -> list:
+        problem = build(model, values)
+        shapes = problem.solid, problem.equation.cross_section()
+        corner = [jnp.asarray(low) for low, _ in problem.extents]
+        return [each(*corner) for each in shapes if each is not None]
+
+    return bool(shape_at_corner(values) and dependencies(shape_at_corner, values))
 
 
 def _rough_inputs(model: Model, values: dict[str, Array]) -> list[str]:

@@ -1,4 +1,7 @@
-"""Gas in a duct, around a centre, and in a cube."""
+"""Gas in a duct, around a centre or a body, and in a cube."""
+
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -40,10 +43,29 @@ def explosion(radius: Number) -> Problem:
     return Problem(Euler(1.4), [(0.0, 1.0)] * 3, ball, (Wall(), Outflow()))
 
 
+def ramp(angle: Number, mach: Number = 3.0) -> Problem:
+    """A supersonic stream meets a ramp of so many degrees at x = 0.2."""
+    turn = jnp.radians(angle)
+    return _tunnel(mach, 1.5, lambda x, y: y * jnp.cos(turn) - (x - 0.2) * jnp.sin(turn), Outflow())
+
+
+def forward_step(mach: Number) -> Problem:
+    """Woodward and Colella's wind tunnel."""
+    return _tunnel(mach, 3.0, lambda x, y: jnp.maximum(0.6 - x, y - 0.2), Wall())
+
+
+def _tunnel(mach: Number, length: float, solid: Callable[..., Any], roof: Any) -> Problem:
+    stream = {"density": 1.4, "velocity_x": mach, "velocity_y": 0.0, "pressure": 1.0}
+    sides = (Inflow(stream), Outflow()), (Wall(), roof)
+    return Problem(Euler(1.4), ((0.0, length), (0.0, 1.0)), stream, sides, solid=solid)
+
+
 def shape_cases() -> dict[str, Case]:
     shock, few = Collocation(2, elements=8), Collocation(3)
     return {
         "nozzle": Case(nozzle, {"back_pressure": Uniform(0.65, 0.8)}, 30.0, 100, shock),
         "sedov": Case(sedov, {"energy": Uniform(0.8, 0.9)}, 1.0, 400, few),
+        "ramp": Case(ramp, {"angle": Uniform(14.0, 16.0)}, 1.0, (120, 80), few),
+        "forward-step": Case(forward_step, {"mach": Uniform(2.9, 3.1)}, 4.0, (240, 80), few),
         "explosion": Case(explosion, {"radius": Uniform(0.38, 0.42)}, 0.25, 40, few),
     }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike
 
+from .._mesh.bodies import BODY_FIELDS
 from .._results.solution import Solution, field_names
 from .._time.recording import BALANCE, arrival_name, is_running, peak_name
 from ._text import verbatim
@@ -96,6 +97,8 @@ def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> A
     if is_flood(view.whole):
         _shade(ax, x, y, np.asarray(view.whole.mean("bed"), float))
     mesh = ax.pcolormesh(x, y, np.transpose(values), rasterized=True, **style)
+    if set(BODY_FIELDS) <= set(field_names(view.whole)):
+        _draw_body(ax, x, y, np.asarray(view.whole.mean(BODY_FIELDS[0])))
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     verbatim(bar.long_axis.label)
     # Lengths are drawn to one scale, unless that leaves a sliver.
@@ -105,6 +108,15 @@ def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> A
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.locator_params(nbins=4)
     return mesh
+
+
+def _draw_body(ax: "Axes", x: np.ndarray, y: np.ndarray, fluid: np.ndarray) -> None:
+    """Grey where it is solid more often than not, within a line that it seldom passes."""
+    # Out to the edges of the outer cells.
+    x, y = (np.r_[1.5 * a[0] - a[1] / 2, a, 1.5 * a[-1] - a[-2] / 2] for a in (x, y))
+    fluid = np.pad(fluid, 1, mode="edge")
+    ax.contourf(x, y, fluid.T, [-1, 0.5], colors="0.6")
+    ax.contour(x, y, fluid.T, [0.95], colors="0.6", linewidths=0.7, linestyles="dashed")
 
 
 def _shade(ax: "Axes", x: np.ndarray, y: np.ndarray, bed: np.ndarray) -> None:

@@ -108,6 +108,13 @@ def test_a_gas_rests_in_an_uncertain_duct_and_totals_are_kept(method, scheme):
     assert abs(still.mean("momentum")).max() + still.std("momentum").max() < 1e-14
     moving = sg.solve(funnel, {"flare": 2.0, "jump": sg.Uniform(1, 2)}, [0, 1], **options)
     faces = np.linspace(0, 1, 21)
+    wide = sg.solve(funnel, {"flare": sg.Uniform(0, 3), "jump": 1.0}, [0, 1], **options)
+    if not isinstance(method, sg.MonteCarlo):
+        flares, weights = np.polynomial.legendre.leggauss(4)
+        flares = 1.5 * (flares[:, None] + 1)
+        volumes = weights[:, None] * np.diff(faces**2 / 2 + flares * faces**3 / 3)
+        masses = np.einsum("ntc,nc->t", wide.evaluate("density", {"flare": flares[:, 0]}), volumes)
+        np.testing.assert_allclose(*masses, rtol=1e-13)
     for name in ("density", "energy"):
         np.testing.assert_allclose(
             *moving.mean(name) @ np.diff(faces**2 / 2 + 2 * faces**3 / 3), rtol=1e-13

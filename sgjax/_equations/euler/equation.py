@@ -49,6 +49,7 @@ class Euler(AbstractConservation):
     conserved: ClassVar[tuple[str, ...]] = ("density", "momentum", "energy")
     positive_fields: ClassVar[tuple[str, ...]] = ("density", "energy", "pressure")
     axis_counts: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    takes_solid: ClassVar[bool] = True
 
     def __init__(
         self, gamma: Number = 1.4, *, area: Any = None, source: Callable[..., Any] | None = None

@@ -68,6 +68,7 @@ class ShallowWater(AbstractConservation):
     positive_fields: ClassVar[tuple[str, ...]] = ()
     axis_counts: ClassVar[tuple[int, ...]] = (1, 2)
     is_water: ClassVar[bool] = True
+    takes_solid: ClassVar[bool] = True
 
     def __init__(
         self,

@@ -20,6 +20,7 @@ from ..sweeps.admissibility import keep_means_admissible, limit_modes, min_speed
 from ..sweeps.lines import LineProblem, LineSystem
 from ..sweeps.sweeping import AbstractSweeping
 from ..system import System
+from .cut_cells import mixed_until_admissible, wall_source, with_sliding
 from .ducts import signal_speed, wall_force
 
 
@@ -38,7 +39,8 @@ def conservative_update(
     project = system.space.project
     start = current.state if source is None else current.state + step.dt * source.map(project)
     state = start - step.dt / system.line.spacing * system.difference(flux)
-    return keep_means_admissible(system, current, step, start, flux, state, source)
+    stepped = keep_means_admissible(system, current, step, start, flux, state, source)
+    return mixed_until_admissible(system, stepped)
 
 
 def update_for(equation: type[AbstractEquation]) -> Update:
@@ -55,6 +57,9 @@ class AbstractFiniteVolume(AbstractSweeping):
 
     def prepare(self, system: System) -> Float[Array, ""]:
         return min_speed_cap(system)
+
+    def for_step(self, system: System, values: Fields) -> System:
+        return with_sliding(system, values)
 
     def limit_line(
         self, system: LineSystem, prepared: Array, state: Fields, time: Array
@@ -75,9 +80,14 @@ def face_states(
 ) -> tuple[Fields, Fields, Fields | None]:
     """The two sides of each face, and the source in each cell. The rows have one ghost cell."""
     left, right = own.with_inflow(high[..., :-1], low[..., 1:], time)
+    force = None
     if source := own.law.source:
-        return source.balance(left, right, own.line.spacing)
-    return left, right, wall_force(own, trim(low + high, 1) / 2) if own.section else None
+        left, right, force = source.balance(left, right, own.line.spacing)
+    if own.in_duct:
+        force = wall_force(own, trim(low + high, 1) / 2)
+    elif own.section is not None:
+        force = wall_source(own, (low + high) / 2, left, right, force)
+    return left, right, force
 
 
 def clipped(law: AbstractLaw, edge: Fields, cell: Fields, neighbour: Fields) -> Fields:
@@ -92,7 +102,7 @@ def _signal_rate(own: LineProblem, padded: Fields, time: Array) -> Values:
             beyond = law.at(line.faces[cell], line.spacing).waves
             entering = beyond.max_speed(padded[..., ghosts], line.faces[cell])[0]
             speed = with_end(speed, cell, jnp.maximum(speed, entering))
-    if own.section is not None:
+    if own.section is not None and own.in_duct:
         speed = signal_speed(own.section, speed, trim(padded, GHOST_CELLS)[1])
     rate = speed * (1 / line.spacing)
     return jnp.where(rate < jnp.inf, rate, jnp.inf)

@@ -14,15 +14,15 @@ from ..sweeps.lines import LineProblem
 
 def wall_force(own: LineProblem, primitive: Fields) -> Fields:
     assert own.section is not None
-    return _along_line(primitive, primitive[2] * own.section.widening * (1 / own.line.spacing))
+    return along_line(primitive, primitive[2] * own.section.widening * (1 / own.line.spacing))
 
 
 def expansion(own: LineProblem, law: AbstractLaw, padded: Fields) -> Fields:
     """What it adds to the quasilinear rate: widening thins a gas as a spreading flow does."""
     assert own.section is not None
     spreading = padded[1] * pad(own.section.widening, own.ends, 1, parity=-1)
-    rate = law.waves.quasilinear_rate(padded, _along_line(padded, spreading))
-    return rate - _along_line(rate, rate[1])
+    rate = law.waves.quasilinear_rate(padded, along_line(padded, spreading))
+    return rate - along_line(rate, rate[1])
 
 
 def signal_speed(section: Section, speed: Values, velocity: Values) -> Values:
@@ -30,5 +30,5 @@ def signal_speed(section: Section, speed: Values, velocity: Values) -> Values:
     return speed * (section.low + section.high) / 2 + abs(velocity * section.widening)
 
 
-def _along_line(like: Fields, component: Values) -> Fields:
+def along_line(like: Fields, component: Values) -> Fields:
     return Fields(*(component if k == 1 else jnp.zeros_like(component) for k in range(len(like))))

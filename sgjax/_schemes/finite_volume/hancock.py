@@ -15,6 +15,7 @@ from ..sweeps.lines import LineProblem, LineSystem
 from ..system import System
 from .base import AbstractFiniteVolume, clipped, face_states, update_for
 from .carbuncle import damped, shocks_across
+from .cut_cells import slope_share
 from .ducts import expansion
 
 
@@ -41,9 +42,11 @@ class AbstractHancock(AbstractFiniteVolume):
         law, row, ratio = own.law_in_cells(ghosts=1), stencil(padded, 5), step.dt / own.line.spacing
         (below, cells, above), theta = row[1:-1], law.waves.limiter_theta(trim(padded, 1), 2)
         slope = settle_ties(self.slopes(law, row, theta, ratio), below, cells, above)
+        if (share := slope_share(own)) is not None:
+            slope *= share
 
         middle = cells - ratio / 2 * law.waves.quasilinear_rate(cells, slope)
-        if own.section:
+        if own.in_duct:
             middle -= ratio / 2 * expansion(own, law, cells)
         if law.source:
             middle = law.source.predict(middle, step.dt / 2)

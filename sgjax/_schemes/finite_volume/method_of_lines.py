@@ -16,6 +16,7 @@ from ..._time.runge_kutta import ssp_step
 from ..._time.step import Limited, Step, Stepped
 from ..sweeps.lines import LineProblem, LineSystem
 from .base import AbstractFiniteVolume, clipped, face_states, update_for
+from .cut_cells import slope_share
 
 
 class AbstractMethodOfLines(AbstractFiniteVolume):
@@ -47,6 +48,8 @@ class AbstractMethodOfLines(AbstractFiniteVolume):
     def _fluxes(self, time: Array, own: LineProblem, padded: Fields) -> tuple[Fields, Any]:
         law, (below, cells, above) = own.law_in_cells(ghosts=1), stencil(trim(padded, 1), 3)
         low, high = self.reconstruct(law, padded)
+        if (share := slope_share(own)) is not None:
+            low, high = (cells + share * (edge - cells) for edge in (low, high))
         low, high = clipped(law, low, cells, below), clipped(law, high, cells, above)
         left, right, source = face_states(own, low, high, time)
         flux = self.numerical_flux(own.law_at_faces(), left, right)

@@ -13,7 +13,7 @@ from ..._equations.states import vector_of
 from ..._geometry.boundaries import Inflow, Periodic
 from ..._mesh.grid import difference, neighbours, pad, trim, with_end
 from ..._support.fields import Fields
-from ..._support.numerics import flush_tiny, larger, smaller
+from ..._support.numerics import divide, flush_tiny, larger, smaller
 from ..._time.step import Limited, Step, Stepped
 from ..base import GHOST_CELLS
 from ..sweeps.lines import LineProblem, LineSystem
@@ -29,8 +29,8 @@ def wet_dry_update(
         own: LineProblem, state: Fields, before: Fields, flux: Fields, force: Fields
     ) -> tuple[Fields, Array | None]:
         law, flux = shallow_law(own), with_imposed_discharge(own, flux, step.time + centring * dt)
-        flux = _drained(own, state[0], before, flux, ratio)
-        depth, discharge, _, *across = state - ratio * difference(flux)
+        loss, through = _losses(own, state[0], before, flux, ratio)
+        depth, discharge, _, *across = state - ratio * loss
         depth, discharge, bed = larger(depth, 0), discharge + dt * force[1], state[2]
         # In a cell that has just drained, a velocity is the quotient of two rounding errors.
         reach = 2 * law.celerity(before[0])
@@ -43,7 +43,7 @@ def wet_dry_update(
         if law.source.has_friction:
             new = _with_friction(law.source, trim(before, 1), new, dt, centring)
         state = Fields(depth, depth * new[1], bed, *(depth * each for each in across))
-        outflow = ratio * jnp.stack([-flux[0][0], flux[0][-1]])
+        outflow = ratio * jnp.stack([-through[0], through[-1]])
         return state, gain_at_ends(own, outflow) if system.system.keeps_balance else None
 
     before = trim(current.work, GHOST_CELLS - 1)
@@ -78,6 +78,19 @@ def with_imposed_discharge(own: LineProblem, flux: Fields, time: Array) -> Field
         elif end.gives_state:
             mass = with_end(mass, face, larger(mass, 0) if face else smaller(mass, 0))
     return Fields(mass, *others)
+
+
+def _losses(
+    own: LineProblem, depth: Array, before: Fields, flux: Fields, ratio: Array
+) -> tuple[Fields, Float[Array, " face"]]:
+    """What leaves each cell, and the water that passes each face."""
+    if own.section is None or own.section.cut is None:
+        flux = _drained(own, depth, before, flux, ratio)
+        return difference(flux), flux[0]
+    volume, mass = own.section.cut.volume, own.section.through_faces(flux[0])
+    water = _drained(own, volume * depth, before, Fields(mass, *[0 * mass] * 3), ratio)
+    _, *momenta = own.section.difference(flux)
+    return difference(water) * divide(1, volume, otherwise=0) + Fields(0, *momenta), water[0]
 
 
 def _drained(own: LineProblem, depth: Array, before: Fields, flux: Fields, ratio: Array) -> Fields:

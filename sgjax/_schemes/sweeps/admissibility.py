@@ -132,9 +132,13 @@ def _limit_fluxes(
     assert admissible is not None
     safe_flux = _rusanov_flux(own.law_at_faces(), own.padded_primitive(state, 1, time))
     safe = (state if pushed is None else state + pushed) - ratio * own.difference(safe_flux)
+    if own.section is not None:
+        # Beside a wall even that may be inadmissible, and then nothing is added to it.
+        sound = admissible.contains(safe)
+        safe = safe.map(partial(jnp.where, sound), _FLOOR**2 * state)
     # The update is the mean of two states, each of which takes one face's extra flux twice.
     extra = 2 * ratio * (flux - safe_flux)
-    low, high = own.section or (1, 1)
+    low, high, *_ = own.section or (1, 1)
     from_left = admissible.overshoot(safe, low * extra[..., :-1])
     from_right = admissible.overshoot(safe, -high * extra[..., 1:])
     by_cell = pad(larger(larger(from_left, from_right) / (1 - _FLUX_FLOOR), 1), own.ends, 1)

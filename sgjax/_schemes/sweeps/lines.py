@@ -57,6 +57,10 @@ class LineProblem(NamedTuple):
     def ends(self) -> Ends:
         return self.problem.ends[self.axis]
 
+    @property
+    def in_duct(self) -> bool:
+        return self.section is not None and self.section.cut is None
+
     def difference(self, flux: Fields) -> Fields:
         """What leaves each cell, for each unit of its volume."""
         return difference(flux) if self.section is None else self.section.difference(flux)
@@ -96,7 +100,7 @@ class LineProblem(NamedTuple):
                 return beyond
             return share * beyond + (1 - share) * self._mirrored(row[..., last])
 
-        inside = row if self.section is None else _with_velocities_continued(row)
+        inside = _with_velocities_continued(row) if self.in_duct else row
         low, high = map(ghost, self.ends, self.inflow_states(time, inside, inside), (0, -1))
         padded, source = self.padded(row, ghosts, (low, high)), self.law.source
         if source is None or (low is None and high is None):

@@ -56,6 +56,10 @@ class AbstractSweeping(AbstractScheme):
         """If not, the order of the sweeps alternates from step to step."""
         return True
 
+    def for_step(self, system: System, values: Fields) -> System:
+        """With whatever all the sweeps of a step take from its start."""
+        return system
+
     def seen_across(self, system: System, state: Fields) -> list[Any]:
         """For the lines along each axis, any field that they need of the lines beside them."""
         return [None] * len(system.grid.lines)
@@ -83,6 +87,7 @@ class AbstractSweeping(AbstractScheme):
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
         if len(system.grid.lines) == 1:
             return self.advance_line(LineSystem(system), prepared, current, step)
+        system = self.for_step(system, current.values)
         count, start = len(current.work), current.work
         # What crosses the ends rides along as one more field, and so is averaged as the state is.
         if system.keeps_balance:

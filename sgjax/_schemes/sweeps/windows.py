@@ -74,7 +74,7 @@ def where_wet(
     problem, placement = system.any_problem(), system.placement
     whole = partial(advance, system, state, beside)
     worthwhile = placement.on_cpu and placement.mesh is None and system.grid.size >= _FEWEST_CELLS
-    if not (worthwhile and problem.equation.is_water):
+    if not (worthwhile and problem.equation.is_water and problem.solid is None):
         return whole()
     windows = _Windows.on(system.grid, problem.ends, margin)
     wanted = _wanted(system, lax.stop_gradient(state[0]), windows)
