@@ -85,6 +85,7 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
         "interfaces",
         "shallow-water",
         "floods",
+        "gas",
     ],
 )
 def test_a_manual_pages_example(page, tmp_path, monkeypatch):

@@ -49,7 +49,7 @@ def to_dataset(contents: Contents, moment: Callable[[int, str, str], Array]) -> 
     for k, part in enumerate(contents.outputs):
         prefix = "gauge_" * part.places.scattered
         time = (f"{prefix}time",) * part.times.ndim
-        coordinates[f"{prefix}time"] = time, np.asarray(part.times), {"axis": "T"}
+        coordinates[f"{prefix}time"] = time, np.asarray(part.times)
         for field, state in part.fields.items():
             space = _space(part.places, field, coordinates)
             for kind in ("mean", "std", "variance"):

@@ -10,6 +10,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import numpy as np
 
 from .._chaos.ensembles import AbstractPolynomials, ModalEnsemble
 from .._support.atomic import write_atomically
@@ -32,7 +33,10 @@ _MIGRATIONS = from_format_1, from_format_2
 def write_netcdf(dataset: Any, path: str | os.PathLike[str]) -> None:
     check_instance(path, str | os.PathLike, "path", "the name of a file")
     # HDF5 does not survive a failed write, so it writes to memory.
-    content = io.BytesIO()
+    content, dataset = io.BytesIO(), dataset.copy()
+    if "z" in dataset.dims and "time" in dataset.dims:
+        # VTK finds the time by this, and reads only strings of a fixed length.
+        dataset["time"].attrs["axis"] = np.bytes_("T")
     dataset.to_netcdf(content, engine="h5netcdf")
     write_atomically(path, content.getbuffer())
 

@@ -38,7 +38,8 @@ def cut_sections(
     for k, ((low, high), lean) in enumerate(zip(sides, _leans(levels.centre, ends), strict=True)):
         padded = larger(volume, jnp.maximum(low, high))
         own = Cut(volume, padded, (normal[k], normal[1 - k]), jnp.where(volume == 0, lean, 0))
-        sections.append(Section(*(divide(a, padded, otherwise=0) for a in (low, high)), own))
+        low, high = (divide(each, padded, otherwise=0) for each in (low, high))
+        sections.append(Section(low, high, own))
     return tuple(sections), [levels.finite, *_resolved(volume, grid)]
 
 

@@ -65,7 +65,7 @@ def gauges(
         str(each.get_label()): each
         for own in panels
         for each in (*own.lines, *own.collections)
-        if not str(each.get_label()).startswith("_child")
+        if each.get_label() in labels or not str(each.get_label()).startswith("_")
     }
     verbatim(*panels[0].legend(entries.values(), entries, frameon=False).get_texts())
     return panels[0] if shared else panels[0].figure

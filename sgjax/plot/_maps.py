@@ -102,7 +102,7 @@ def draw_map(ax: "Axes", view: View, values: Any, label: str, **style: Any) -> A
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     verbatim(bar.long_axis.label)
     # Lengths are drawn to one scale, unless that leaves a sliver.
-    alike = y_name != "v" and 1 / 3 < np.ptp(x) / np.ptp(y) < 3
+    alike = y_name != "v" and 1 / 4 < np.ptp(x) / np.ptp(y) < 4
     ax.set(xlabel=x_name, ylabel=y_name, aspect="equal" if alike else "auto")
     if max(abs(x).max(), abs(y).max()) >= 1e5:
         ax.ticklabel_format(useOffset=False, style="plain")
