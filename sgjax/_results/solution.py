@@ -104,7 +104,7 @@ class Solution(eqx.Module):
         return Balance(*(volume(self.mean(name), lines, times) for name in BALANCE))
 
     def coordinates(self, field: str) -> Coordinates:
-        """Where the field's values sit: an array, or in two dimensions one for each axis.
+        """Where the field's values sit: an array, or beyond one dimension one for each axis.
 
         These are the cells' centres, or for the u of `HamiltonJacobi` their corners.
         """

@@ -101,7 +101,7 @@ def test_gauges_on_a_plane_under_vmap_and_their_slopes_by_position():
         (lambda: {"gauges": sg.Gauges([1.5, 0, 0], TIMES)}, "within the domain, but is 1.5"),
         (lambda: {"gauges": sg.Gauges([0.5], [0.7])}, "no later than the run's last output"),
         (lambda: {"gauges": sg.Gauges([(0.5, 0.5)], 0.1)}, "1-D domain.*a list of x"),
-        (lambda: {"gauges": sg.Gauges([], 0.1)}, "a list of x or of"),
+        (lambda: {"gauges": sg.Gauges([], 0.1)}, "a list of x, of"),
         (lambda: {"gauges": sg.Gauges([0.5], [0.2, 0.1])}, "increasing"),
         (lambda: {"gauges": [0.5]}, r"Gauges\(points, times\)"),
         (lambda: {"peaks": ["depth"]}, "Unknown field in peaks"),

@@ -98,7 +98,7 @@ BEFORE_COMPILING = {
     "either cfl or a fixed dt": lambda: sg.CentralUpwind(cfl=0.4, dt=0.01),
     "gamma must be finite and above 1, but is 1": lambda: sg.Euler(1),
     "high end must be above its low": lambda: sg.Problem(sg.Euler(), (1, 0), STILL),
-    "each of x and y": lambda: sg.Problem(sg.Euler(), ((0, 1),) * 3, STILL),
+    "each of x and y": lambda: sg.Problem(sg.Euler(), ((0, 1),) * 4, STILL),
     "domain depends on the uncertain input 'end'": lambda: solve(
         lambda end: sg.Problem(sg.Euler(), (0, end), STILL), {"end": sg.Uniform(1, 2)}
     ),
