@@ -61,7 +61,7 @@ def test_a_low_back_pressure_does_not_reach_a_supersonic_exit():
 @pytest.mark.usefixtures("optimised")
 def test_its_moments_converge_and_its_mean_place_has_the_true_slope():
     def moments(cells):
-        shocks = [exact_shock(p) for p in 0.65 + 0.15 * (np.arange(100) + 0.5) / 100]
+        shocks = [exact_shock(p) for p in 0.65 + 0.15 * (np.arange(500) + 0.5) / 500]
         x = (np.arange(cells) + 0.5) / cells
         true = np.array([[exact_nozzle(shock, own) for own in x] for shock in shocks])
         found = NOZZLE.solve(cells=cells, method=sg.Collocation(2, elements=cells // 8))

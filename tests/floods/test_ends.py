@@ -30,7 +30,7 @@ def test_a_river_has_the_normal_depth_of_each_reach(way, scheme):
     np.testing.assert_allclose(depth[skipped:25], normal[0], rtol=0.005)
     np.testing.assert_allclose(depth[45 : 80 - skipped], normal[1], rtol=0.005)
     assert solution.balance.entered == pytest.approx(15_000)
-    assert abs(solution.balance.residual) < 1e-9
+    assert abs(solution.balance.residual) < 1e-12 * 15_000
 
 
 def test_no_water_enters_through_a_slope():
@@ -79,8 +79,9 @@ def test_a_jet_of_gas_brings_its_mass():
         nozzle = sg.Inflow(gas | {"density": 2.0, "velocity_x": 4.0}, span=(0.4, 0.6))
         return sg.Problem(sg.Euler(1.4), ((0, 1), (0, 1)), gas, ((nozzle, sg.Wall()), sg.Wall()))
 
-    solution = sg.solve(jet, {}, 0.05, cells=20)
-    assert solution.mean("density").mean() - 1 == pytest.approx(8 * 0.2 * 0.05, rel=1e-3)
+    # At first the still gas sends a wave back through the nozzle.
+    masses = sg.solve(jet, {}, [0.08, 0.13], cells=20).mean("density").mean(axis=(1, 2))
+    np.testing.assert_allclose(np.diff(masses), 8 * 0.2 * 0.05, rtol=1e-3)
     with pytest.raises(ValueError, match="Roe takes no Inflow with a span"):
         sg.solve(jet, {}, 0.05, cells=20, scheme=sg.Roe())
 

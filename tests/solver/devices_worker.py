@@ -39,7 +39,7 @@ def runs():
 def compare(name, with_gradient):
     import sgjax as sg
 
-    arguments = runs()[name]
+    arguments = {key: each for key, each in runs()[name].items() if key != "options"}
 
     def spread(inputs, devices):
         solution = sg.solve(**arguments | {"inputs": inputs, "devices": devices})
