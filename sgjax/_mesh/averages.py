@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
@@ -88,7 +88,17 @@ class _Averager(NamedTuple):
         if (weight := self.weight) is not None:
             weights = at_points(lambda *x: jnp.asarray(weight(*x), float), *points)
             states = Fields(*(weights * states), weights)
-        return states.map(partial(jnp.mean, axis=range(axes))), demands
+        return states.map(mean_of_points, axes), demands
+
+
+def mean_of_points(values: Float[Array, "..."], axes: int) -> Array:
+    """Over so many first axes, by plain additions.
+
+    In jax 0.10, the CPU's threads race in one reduction over several axes of a broadcast.
+    """
+    for _ in range(axes):
+        values = reduce(jnp.add, list(values)) / len(values)
+    return values
 
 
 def for_cells(function: Callable[..., Any], grid: Grid) -> Callable[..., Any]:

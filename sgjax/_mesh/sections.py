@@ -10,7 +10,7 @@ from .._equations.states import Found
 from .._support.checks import Condition, Number, as_number, not_negative
 from .._support.fields import Fields
 from .._support.numerics import at_points, divide, flush_tiny, larger, round_off
-from .averages import GAUSS_POINTS, cell_averages
+from .averages import GAUSS_POINTS, cell_averages, mean_of_points
 from .grid import Grid, neighbours
 
 
@@ -95,7 +95,7 @@ def sections(area: Callable[..., Any], grid: Grid) -> tuple[tuple[Section, ...],
         faces = at_points(lambda *x: jnp.asarray(as_number(area(*x), "area")), *points)
         holds = (faces >= -round_off(mean.max())) & (faces < jnp.inf)
         conditions.append(Condition("area", "finite and zero or more", faces, holds, tuple(points)))
-        low, high = neighbours(larger(faces, 0).mean(axis=range(count)), axis)
+        low, high = neighbours(mean_of_points(larger(faces, 0), count), axis)
         found.append(Section(low / mean, high / mean))
     return tuple(found), conditions
 

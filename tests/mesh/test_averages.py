@@ -53,3 +53,16 @@ def test_every_way_of_writing_a_state_agrees():
         gas(sg.Piecewise([0.33], [2, 1]), lambda x: 1, sg.Piecewise([0.37], [3, 4])),
     ):
         np.testing.assert_allclose(averages(initial), expected, rtol=1e-14)
+
+
+@pytest.mark.usefixtures("optimised")
+def test_averages_on_a_plane_are_the_same_every_time():
+    """A reduction over both axes' Gauss points lets XLA's threads add some of them twice."""
+
+    @jax.jit
+    def averages(height):
+        problem = sg.Problem(sg.Burgers(), ((0, 1), (0, 1)), lambda x, y: height * y)
+        return initial_state(problem, Grid.on(problem.extents, (400, 20)))[0][0]
+
+    for _ in range(200):
+        np.testing.assert_allclose(np.mean(np.asarray(averages(2.0))), 1, rtol=1e-12)
