@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._equations.base import AbstractEquation
+from .._equations.states import components
 from .._mesh.places import Places
 from .._results.gauges import Gauges
 from .._support.checks import (
@@ -76,21 +77,22 @@ def with_speed(fields: Named) -> Named:
 
 
 def _velocities(fields: Collection[str]) -> list[str]:
-    return [name for name in ("velocity", "velocity_x", "velocity_y") if name in fields]
+    return [name for name in ("velocity", *components("velocity", 3)) if name in fields]
 
 
 def read_recording(
     kind: type[AbstractEquation], fields: Sequence[str], options: Mapping[str, Any]
 ) -> Recording:
     """From those of `solve`'s options that are given."""
-    gauges, peaks, arrivals = (options.get(name) for name in ("gauges", "peaks", "arrivals"))
+    gauges, arrivals = options.get("gauges"), options.get("arrivals")
+    peaks = options.get("peaks", ())
     if gauges is not None:
         check_instance(gauges, Gauges, "gauges", "Gauges(points, times)")
-    check_instance(peaks, str | list | tuple | None, "peaks", "a field's name or a list of them")
+    check_instance(peaks, str | list | tuple, "peaks", "a field's name or a list of them")
     check_instance(arrivals, Mapping | None, "arrivals", "a dict such as {'depth': 0.05}")
     if (balance := as_flag(options.get("balance", False), "balance")) and not kind.is_water:
         raise ValueError(f"balance is of ShallowWater's volume. For {kind.__name__}, leave it out.")
-    peaks, levels = [peaks] if isinstance(peaks, str) else peaks or (), {}
+    peaks, levels = [peaks] if isinstance(peaks, str) else peaks, {}
     known = dict.fromkeys([*fields, *["speed"] * bool(_velocities(fields))])
     for name in peaks:
         check_known(name, known, "field in peaks")

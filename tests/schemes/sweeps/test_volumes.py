@@ -45,12 +45,18 @@ def test_a_plane_on_a_face_has_its_derivative():
 @pytest.fixture(scope="module")
 def explosion():
     gauges = sg.Gauges([(0.3, 0.2, 0.1), (0.1, 0.3, 0.2)], [0.1, 0.2])
-    yield EXPLOSION.solve(times=[0, 0.2], cells=10, method=sg.Galerkin(1), gauges=gauges)
+    yield EXPLOSION.solve(
+        times=[0, 0.2], cells=10, method=sg.Galerkin(1), gauges=gauges, peaks="speed"
+    )
     plt.close("all")
 
 
 def test_an_explosion_favours_no_axis(explosion):
-    for values in explosion.mean("density")[1], explosion.std("pressure")[1]:
+    for values in (
+        explosion.mean("density")[1],
+        explosion.std("pressure")[1],
+        explosion.mean("peak_speed")[1],
+    ):
         for order in itertools.permutations(range(3)):
             np.testing.assert_allclose(values.transpose(order), values, atol=1e-12)
     along = explosion.mean("velocity_x")[1]
