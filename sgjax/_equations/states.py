@@ -76,6 +76,11 @@ def vector_of(state: Fields) -> list[Values]:
     return [state[1], *list(state)[3:]]
 
 
+def along_line(like: Fields, component: Values) -> Fields:
+    """A change of the vector's component along the line alone."""
+    return Fields(*(component if k == 1 else jnp.zeros_like(component) for k in range(len(like))))
+
+
 def swap_components(state: Fields, axis: int) -> Fields:
     order = {1: 2 + axis, 2 + axis: 1} if axis else {}
     return Fields(*(state[order.get(k, k)] for k in range(len(state))))

@@ -10,6 +10,7 @@ from ..._support.checks import Number
 from ..._support.fields import Fields, Values
 from ..._support.numerics import divide, inverse_cube_root, larger, smaller
 from ..laws import AbstractSource
+from ..states import along_line
 from .films import film, flow_speed
 
 
@@ -37,8 +38,7 @@ class BedAndFriction(AbstractSource):
         (on_left, climb), (on_right, descent) = over_sill(left, beds[0]), over_sill(right, beds[1])
         within = (left[0][..., 1:] + right[0][..., :-1]) * (beds[0][..., 1:] - beds[1][..., :-1])
         push = -self.gravity / 2 * (climb[..., 1:] + within - descent[..., :-1])
-        force = Fields(*(push if k == 1 else jnp.zeros_like(push) for k in range(len(left))))
-        return on_left, on_right, force * (1 / spacing)
+        return on_left, on_right, along_line(left, push) * (1 / spacing)
 
     def drag(self, depth: Values) -> Values:
         """Friction slows the water at this times its speed times its velocity."""

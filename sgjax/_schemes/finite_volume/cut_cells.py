@@ -15,6 +15,7 @@ from jax import lax
 from jaxtyping import Array
 
 from ..._equations.base import AbstractConservation
+from ..._equations.states import along_line
 from ..._geometry.boundaries import Periodic
 from ..._mesh.bodies import static_pressure, wall_pressure
 from ..._mesh.grid import neighbours, pad, with_end
@@ -26,7 +27,6 @@ from ..._support.numerics import divide, larger, repair_if, smaller
 from ..._time.step import Stepped
 from ..sweeps.lines import LineProblem, LineSystem
 from ..system import System
-from .ducts import along_line
 
 # Where a gas hits or leaves the wall with a momentum flux above this share of its pressure, the
 # split parts of W would cool it below zero. Each sweep then meets a wall that faces its own axis.

@@ -3,9 +3,8 @@
 The walls' push takes the same face areas as the fluxes do, so a gas at rest stays so.
 """
 
-import jax.numpy as jnp
-
 from ..._equations.laws import AbstractLaw
+from ..._equations.states import along_line
 from ..._mesh.grid import pad
 from ..._mesh.sections import Section
 from ..._support.fields import Fields, Values
@@ -28,7 +27,3 @@ def expansion(own: LineProblem, law: AbstractLaw, padded: Fields) -> Fields:
 def signal_speed(section: Section, speed: Values, velocity: Values) -> Values:
     """A cell whose faces are large for its volume fills sooner, as at the centre of a sphere."""
     return speed * (section.low + section.high) / 2 + abs(velocity * section.widening)
-
-
-def along_line(like: Fields, component: Values) -> Fields:
-    return Fields(*(component if k == 1 else jnp.zeros_like(component) for k in range(len(like))))
