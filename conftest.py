@@ -1,9 +1,8 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import functools
 import gc
-import os
 import shutil
-import time
 from pathlib import Path
 
 import jax
@@ -24,30 +23,23 @@ settings.load_profile("seeded")
 # Tracing makes many objects, and the default collects them for a tenth of the time.
 gc.set_threshold(50_000, 20, 100)
 
-# Small grids spend their time compiling, which these settings make four times quicker.
-QUICK = not os.environ.get("SGJAX_TEST_OPTIMISED")
-if QUICK:
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
-    jax.config.update("jax_disable_most_optimizations", True)
-    if jax.__version_info__ < (0, 11):
-        flags = (
-            "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
-            "--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"
-        )
-        os.environ.setdefault("XLA_FLAGS", flags)
+
+def refusing_nan(compare):
+    def strict(*sides, equal_nan=False, **options):
+        __tracebackhide__ = True
+        for leaf in jax.tree.leaves(sides[:2]):
+            is_float = numpy.asarray(leaf).dtype.kind == "f"
+            assert equal_nan or not (is_float and numpy.isnan(leaf).any()), "NaN in a comparison"
+        compare(*sides, **options)
+
+    return strict
 
 
-def pytest_runtest_setup():
-    if time.time() > float(os.environ.get("SGJAX_TEST_DEADLINE", "inf")):
-        pytest.skip("NOT RUN: this machine is too slow to reach it before SGJAX_TEST_DEADLINE")
-
-
-@pytest.fixture
-def optimised():
-    """For a test of the CPU's kernels, or on a grid that takes longer to run than to compile."""
-    jax.config.update("jax_disable_most_optimizations", False)
-    yield
-    jax.config.update("jax_disable_most_optimizations", QUICK)
+# NumPy's comparisons take NaN to equal NaN, so two failed solves would agree. Here NaN fails,
+# unless a test passes `equal_nan=True`.
+numpy.testing.assert_allclose = functools.partial(numpy.testing.assert_allclose, equal_nan=False)
+for name in ("assert_array_equal", "assert_array_less", "assert_equal"):
+    setattr(numpy.testing, name, refusing_nan(getattr(numpy.testing, name)))
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -29,10 +29,6 @@ def thorough(*values):
     return pytest.param(*values, marks=pytest.mark.thorough)
 
 
-def tuned(*values):
-    return pytest.param(*values, marks=pytest.mark.tuned)
-
-
 every_scheme = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Splitting(), sg.Roe())
 unsplit_schemes = each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()))
 every_method = each("method", sg.Galerkin(3), sg.Collocation(4))

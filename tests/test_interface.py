@@ -145,7 +145,8 @@ def extends(new, old):
 
 def test_the_released_interface_is_only_extended():
     today = {name_of(line): line for line in public_lines()}
-    released = Path(__file__).with_name("released-api.txt").read_text("utf-8").splitlines()[1:]
+    lines = Path(__file__).with_name("released-api.txt").read_text("utf-8").splitlines()
+    released = [line for line in lines if not line.startswith("#")]
     assert [old for old in released if not extends(today.get(name_of(old), ""), old)] == []
 
 

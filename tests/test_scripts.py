@@ -64,7 +64,6 @@ def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_the_flood_plain_agrees_with_its_reference(tmp_path, monkeypatch):
     if not (folder := SILL.with_name("ea-test-4")).is_dir():
         pytest.skip("the reference's depths are not part of the project, and are not here")

@@ -36,7 +36,6 @@ def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
         assert matplotlib.image.imread(folder / picture).std() > 0.05
 
 
-@pytest.mark.usefixtures("optimised")
 @pytest.mark.thorough
 def test_run_warns_of_an_under_resolved_expansion(tmp_path):
     result = sgjax("run", "sod-interface", "--cells", 800, "--out", tmp_path)

@@ -147,7 +147,6 @@ def test_many_inputs_get_a_sparse_grid_or_samples():
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_a_shear_layer_is_not_called_converged():
     def layer():
         def state(x, y):

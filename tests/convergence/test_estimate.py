@@ -96,7 +96,6 @@ def test_it_sees_a_product_that_no_line_through_the_means_does():
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_it_sees_the_variance_that_the_limiter_has_taken():
     def blasts(place):
         states = [gas(1.0, 0.0, pressure) for pressure in (1000.0, 0.01, 100.0)]

@@ -39,7 +39,6 @@ def buckley_leverett(ratio):
     return sg.Problem(law, (0, 1), sg.Piecewise([0.1], [1, 0]))
 
 
-@pytest.mark.usefixtures("optimised")
 @both_schemes
 def test_buckley_leverett_converges_to_its_entropy_solution(scheme):
     ratios = 0.25 + 0.5 * (np.arange(400) + 0.5) / 400
@@ -81,7 +80,6 @@ NOT_CONVEX = {
 }
 
 
-@pytest.mark.usefixtures("optimised")
 @both_schemes
 @pytest.mark.parametrize(("flux", "left", "right", "time"), NOT_CONVEX.values(), ids=NOT_CONVEX)
 def test_a_flux_that_is_not_convex_gets_no_false_shock(scheme, flux, left, right, time):

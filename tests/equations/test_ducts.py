@@ -58,7 +58,6 @@ def test_a_low_back_pressure_does_not_reach_a_supersonic_exit():
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_its_moments_converge_and_its_mean_place_has_the_true_slope():
     def moments(cells):
         shocks = [exact_shock(p) for p in 0.65 + 0.15 * (np.arange(500) + 0.5) / 500]

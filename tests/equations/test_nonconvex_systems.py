@@ -49,7 +49,6 @@ def flood(ratio, behind=1.0):
     return sg.Problem(law, (0, 1), sg.Piecewise([0.1], states))
 
 
-@pytest.mark.usefixtures("optimised")
 def test_galerkin_keeps_its_nodes_apart_and_converges():
     solution = sg.solve(flood, {"ratio": sg.Uniform(0.2, 2)}, 0.3, cells=300, method=sg.Galerkin(4))
     # The fraction of polymer is constant, so each node has Buckley and Leverett's solution.

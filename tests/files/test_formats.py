@@ -35,7 +35,10 @@ def assert_agree(found, expected):
     for key, value in expected.items():
         if value.dtype.kind == "f":
             tolerance = 1e-5 if value.dtype == np.float32 else 1e-10
-            np.testing.assert_allclose(found[key], value, tolerance, tolerance, err_msg=key)
+            # A run that stopped has NaN at the times that it did not reach.
+            np.testing.assert_allclose(
+                found[key], value, tolerance, tolerance, equal_nan=True, err_msg=key
+            )
         else:
             np.testing.assert_array_equal(found[key], value, err_msg=key)
 

@@ -55,7 +55,6 @@ def test_every_way_of_writing_a_state_agrees():
         np.testing.assert_allclose(averages(initial), expected, rtol=1e-14)
 
 
-@pytest.mark.usefixtures("optimised")
 def test_averages_on_a_plane_are_the_same_every_time():
     """A reduction over both axes' Gauss points lets XLA's threads add some of them twice."""
 

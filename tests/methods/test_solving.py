@@ -23,7 +23,6 @@ INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 @pytest.mark.parametrize(
     "method", [thorough(sg.Galerkin(elements=16)), sg.Collocation(3, elements=16)]
 )
-@pytest.mark.usefixtures("optimised")
 def test_sixteen_elements_resolve_an_uncertain_interface(method):
     assert (case_errors("sod-interface", 800, method=method) <= [5e-4, 7e-4]).all()
 
@@ -151,7 +150,6 @@ def test_gradients_pass_through_elements_samples_and_batches(method, small_batch
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
 
 
-@pytest.mark.usefixtures("optimised")
 def test_elements_may_step_a_few_at_a_time(monkeypatch):
     def spread():
         jax.clear_caches()

@@ -9,7 +9,6 @@ SQUARE = dict.fromkeys("xy", sg.Uniform(-1, 1))
 PLACES = np.linspace(-0.7, 0.7, 8)
 
 
-@pytest.mark.usefixtures("optimised")
 def test_it_fires_on_the_interface_where_the_error_is():
     case = sg.cases.get("sod-interface")
     solution = case.solve(cells=800, method=sg.Galerkin(8))

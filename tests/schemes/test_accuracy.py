@@ -33,7 +33,6 @@ DEFAULT = {"sod-gamma": (4.1e-4, 3.2e-4), "sod-interface": (1.8e-3, 2.0e-3)}
 @pytest.mark.parametrize(
     ("name", "cells"), [key if key == ("sod-gamma", 200) else thorough(*key) for key in SPLITTING]
 )
-@pytest.mark.usefixtures("optimised")
 def test_splitting_on_the_papers_examples(name, cells):
     found = case_errors(name, cells, CONSERVED, scheme=sg.Splitting(), method=sg.Galerkin(8))
     assert np.all(found <= 1.25 * np.array(SPLITTING[name, cells]))

@@ -32,7 +32,6 @@ def on_ramp(state):
 @pytest.mark.parametrize(
     "scheme", [None, thorough(sg.HighResolution()), thorough(sg.CentralUpwind())]
 )
-@pytest.mark.usefixtures("optimised")
 def test_a_ramp_has_the_oblique_shocks_pressure(scheme):
     for angle, mach in (15.0, 3.0), (8.0, 2.0), (22.0, 5.0):
         solution = RAMP.solve(
@@ -47,7 +46,6 @@ def test_a_ramp_has_the_oblique_shocks_pressure(scheme):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("derivative", ["discrete", "weak"])
-@pytest.mark.usefixtures("optimised")
 def test_and_its_derivative_by_the_angle(derivative):
     def pressure(centre):
         inputs = {"angle": sg.Uniform(centre - 1, centre + 1)}
@@ -67,7 +65,6 @@ def cylinder(mach):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("mach", [3.0, 5.0, 10.0])
-@pytest.mark.usefixtures("optimised")
 def test_a_bow_shock_stands_off_as_billig_found(mach):
     solution = sg.solve(cylinder, {"mach": mach}, 20 / mach, cells=100)
     x, pressure = solution.coordinates("pressure")[0][:40], solution.mean("pressure")[:40, 0]

@@ -133,7 +133,6 @@ def test_a_lake_rests_and_a_dam_breaks_on_dry_land():
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_on_shu_and_oshers_problem_the_error_is_lower_and_keeps_falling():
     def model():
         wave = gas(lambda x: 1 + 0.2 * jnp.sin(5 * x), 0, 1)

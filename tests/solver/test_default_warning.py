@@ -6,7 +6,6 @@ import pytest
 import sgjax as sg
 from tests.helpers import SOD, gas, thorough, tube, tube_inputs
 
-pytestmark = pytest.mark.usefixtures("optimised")
 BLAST, LAX = ((1, 0, 1000), (1, 0, 0.01)), ((0.445, 0.698, 3.528), (0.5, 0, 0.571))
 SPREADS = dict(
     zip(("density", "pressure", "gamma", "interface"), np.eye(8)[[0, 2, 6, 7]], strict=True)

@@ -95,7 +95,6 @@ def test_they_agree_while_fluxes_are_limited():
     ("name", "centre", "half_width", "exact"),
     [thorough("gamma", 1.4, 0.1, (-0.01482, 0.00173)), ("interface", 0.5, 0.05, (0.1909, 0.0663))],
 )
-@pytest.mark.usefixtures("optimised")
 def test_derivatives_are_near_those_of_the_exact_solution(name, centre, half_width, exact):
     def integrals(p):
         inputs = {name: sg.Uniform(p[0] - p[1], p[0] + p[1])}

@@ -3,7 +3,6 @@ import subprocess
 import sys
 
 import jax
-import pytest
 
 import sgjax as sg
 from sgjax._time import progress
@@ -48,7 +47,6 @@ jax.grad(lambda b: sg.solve(model, {"b": b}, 0.2, cells=8).mean("u").sum())(1.0)
 """
 
 
-@pytest.mark.tuned
 def test_a_second_process_finds_a_gradient_in_the_cache_of_jax(tmp_path):
     settings = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_", "XLA_"))}
     command = [sys.executable, "-c", SCRIPT, tmp_path]

@@ -68,7 +68,6 @@ def test_every_method_finds_the_relaxation_speed_itself(method):
     np.testing.assert_array_less(errors(solution, EXACT["hj-smooth"]), 1.25 * 16 * 1.7e-4)
 
 
-@pytest.mark.usefixtures("optimised")
 @pytest.mark.thorough
 def test_errors_fall_spectrally_with_the_degree():
     runs = (solve("hj-smooth", cells=1600, method=sg.Galerkin(degree)) for degree in (1, 3, 5))
@@ -87,7 +86,6 @@ def test_the_front_converges_in_the_maximum_norm():
     np.testing.assert_array_less(found, 1.25 * np.array([0.097, 0.033]))
 
 
-@pytest.mark.usefixtures("optimised")
 def test_an_oblique_wave_converges_where_the_printed_scheme_explodes():
     def wave(x, y, t=0.0):
         return jnp.sin(2 * np.pi * (x - 0.64 * t)) * jnp.cos(4 * np.pi * (y - 0.64 * t)) / 10

@@ -233,7 +233,6 @@ def firebreak(speed, within):
     return sg.Problem(sg.HamiltonJacobi(hamiltonian), ((0, 100), (0, 100)), initial)
 
 
-@pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize("method", [sg.Galerkin(2), thorough(sg.Collocation(2))])
 def test_a_front_does_not_cross_still_ground(method):
     inputs = {"speed": sg.Uniform(0.9, 1.1), "within": 0.0}

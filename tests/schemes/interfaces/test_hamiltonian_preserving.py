@@ -50,7 +50,6 @@ def exact():
     return np.array([at(z) for z in np.linspace(-1, 1, 401)[1::2]])
 
 
-@pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize(("order", "most"), [(1, (0.283, 0.156)), (2, (0.0952, 0.109))])
 def test_errors_on_the_papers_example(exact, order, most):
     solution = CASE.solve(scheme=sg.HamiltonianPreserving(order=order, dt=0.002))

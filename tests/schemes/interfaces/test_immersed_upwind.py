@@ -54,7 +54,6 @@ def exact():
     return jax.jit(at)(np.linspace(-1, 1, 8001)[1::2])
 
 
-@pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize(
     ("order", "degree", "most"),
     [(1, 16, (1.29e-2, 2.08e-2)), (2, 4, (2.62e-2, 8.89e-3)), (2, 20, (1.13e-3, 5.63e-3))],
@@ -65,7 +64,6 @@ def test_errors_on_the_papers_example(exact, order, degree, most):
     np.testing.assert_array_less(5 * moment_errors(solution, exact), 1.25 * np.array(most))
 
 
-@pytest.mark.usefixtures("optimised")
 def test_first_order_converges_spectrally_also_when_it_chooses_the_step():
     runs = (
         CASE.solve(method=sg.Galerkin(degree), scheme=sg.ImmersedUpwind(order=1, cfl=0.46))

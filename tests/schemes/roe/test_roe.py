@@ -13,7 +13,6 @@ from sgjax._schemes.roe.fluxes import dubois_mehlman, upwinding
 from sgjax._support.fields import Fields
 from tests.helpers import each, errors, thorough, tube, tube_inputs
 
-pytestmark = pytest.mark.usefixtures("optimised")
 BURGERS, EULER = sg.cases.get("burgers-sonic"), sg.cases.get("euler-sonic")
 PAPER = {"polynomial": 3, "pseudospectral": True}
 speeds = st.floats(-3, 3).map(lambda speed: round(speed, 3))

@@ -252,7 +252,6 @@ def duct(mach):
     return sg.Problem(sg.Euler(), ((0, 400), (0, 20)), sg.Piecewise([5], [behind, ahead]), ends)
 
 
-@pytest.mark.usefixtures("optimised")
 @each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
 def test_a_strong_plane_shock_stays_plane(scheme):
     for mach in (6, 2.5, 20):
@@ -265,7 +264,6 @@ def test_a_strong_plane_shock_stays_plane(scheme):
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 @each("scheme", sg.MusclHancock(), sg.HighResolution())
 def test_a_strong_plane_bore_along_y_stays_plane(scheme):
     def model():

@@ -82,7 +82,6 @@ def test_it_is_saved_with_x_last_and_drawn_in_slices(explosion, tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.usefixtures("optimised")
 def test_it_converges_to_the_radial_solution():
     def radial():
         states = sg.Piecewise([0.4], [gas(1, 0, 1), gas(0.125, 0, 0.1)])
