@@ -61,3 +61,33 @@ def burgers_plane(z, b):
 def hamilton_jacobi_plane(z, b):
     equation = sg.HamiltonJacobi(lambda p, q, x, y: z * ((p + 0.3) ** 2 + q**2))
     return sg.Problem(equation, ((0, 1), (0, 1)), lambda x, y: b * jnp.sin(4 * x + 3 * y + 0.2) / 4)
+
+
+def flood(z, b):
+    water = sg.ShallowWater(bed=lambda x, y: x * z - 0.2 + jnp.sin(5 * y) / 20, manning=0.05)
+    sea = sg.Inflow(lambda t: {"surface": b * (0.05 + t)})
+    sides = (sea, sg.Wall()), (sg.Periodic(), sg.Periodic())
+    return sg.Problem(water, ((0, 1), (0, 1)), {"surface": 0.03}, sides)
+
+
+def duct(z, b):
+    equation = sg.Euler(area=lambda x: 1 + z * jnp.sin(3 * x))
+    return sg.Problem(equation, (0, 1), sg.Piecewise([0.487], [gas(1.0, 0.1, b), gas(z, 0.0, 0.3)]))
+
+
+def body(z, b):
+    def disc(x, y):
+        return jnp.hypot(x - 0.52, y - 0.47) - 0.21 * b
+
+    flow = {"density": 1.0, "velocity_x": 2 * z, "velocity_y": 0.1, "pressure": 1.0}
+    return sg.Problem(sg.Euler(), ((0, 1), (0, 1)), flow, solid=disc)
+
+
+def euler_volume(z, b):
+    def state(*point):
+        flow = {
+            f"velocity_{name}": jnp.sin(3 * x) / 5 for name, x in zip("yzx", point, strict=True)
+        }
+        return flow | {"density": 1 + z * jnp.cos(4 * sum(point)), "pressure": b}
+
+    return sg.Problem(sg.Euler(), ((0, 1),) * 3, state, sg.Wall())

@@ -1,4 +1,8 @@
-"""Means of a raster over boxes. They are taken on the host, so it never enters compiled code."""
+"""Means of a raster over boxes.
+
+They are taken on the host, so that the raster never enters compiled code. Only on a GPU, which
+would have to wait for the host, does a small one go along.
+"""
 
 import threading
 from collections import OrderedDict
@@ -10,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
 from jaxtyping import Array, Float
 
 from .._readers.rasters.lattice import Lattice
@@ -17,6 +23,7 @@ from .._support.numerics import divide
 
 # A run asks for the same grid several times, and in each batch.
 _MOST_KEPT = 4
+_MOST_ON_DEVICE = 2**20
 
 
 @final
@@ -47,6 +54,32 @@ class BoxMeans:
             total += along_x[..., k] * np.einsum("...j,...j->...", strip, along_y)
         return reference + total
 
+    def on_device(self, *box: Array) -> Float[Array, "*point"]:
+        """As `on_host`, with a loop over the raster's cells that the widest box meets."""
+        values, spans = jnp.asarray(self.lattice.values, box[0].dtype), []
+        for centre, side, (edge, step), count in zip(
+            box[:2], box[2:], self.lattice.lines, values.shape, strict=True
+        ):
+            # A map's edge has more digits than float32 holds. XLA would add its two parts up again.
+            rounded = float(np.asarray(edge, centre.dtype))
+            along = lax.optimization_barrier(centre - rounded) - float(edge - rounded)
+            spans.append(_span(jnp, along / float(step), side / float(step), count))
+        rows, columns = (
+            jnp.max(jnp.nan_to_num(jnp.ceil(b) - jnp.floor(a))).astype(int) for a, b in spans
+        )
+
+        def cell(number: Array) -> tuple[Array, Array]:
+            offsets = (each.astype(values.dtype) for each in divmod(number, columns))
+            (i, along_x), (j, along_y) = map(partial(_overlap, jnp), spans, offsets, values.shape)
+            return values[i, j], along_x * along_y
+
+        def added(number: Array, total: Array) -> Array:
+            value, share = cell(number)
+            return total + share * (value - reference)
+
+        reference, share = cell(0 * rows)
+        return reference + lax.fori_loop(0 * rows, rows * columns, added, 0 * share)
+
     def traced(self, *box: Array) -> Float[Array, "*point"]:
         return _traced(self, *jnp.broadcast_arrays(*box))
 
@@ -62,28 +95,65 @@ class BoxMeans:
             return self._kept[key]
 
 
+def _span(xp: Any, centre: Any, side: Any, count: int) -> tuple[Any, Any]:
+    """The ends of intervals, in cells."""
+    eps = float(np.finfo(centre.dtype).eps)
+    side = xp.clip(xp.nan_to_num(side), max(1e-6, 16 * eps * count), 2 * count)
+    low = xp.clip(centre, -side, count + side) - side / 2
+    # Round-off must not let a cell that lies on one of the raster's take in its neighbour.
+    near = max(1e-8, 2 * eps * count)
+    low, high = (xp.where(abs(e - xp.round(e)) < near, xp.round(e), e) for e in (low, low + side))
+    return low, high
+
+
+def _overlap(xp: Any, span: Any, offset: Any, count: int) -> tuple[Any, Any]:
+    """The cell so many past each interval's first, and the interval's share in it."""
+    low, high = span
+    cell = xp.floor(xp.nan_to_num(low)) + offset
+    length = xp.clip(high - cell, 0, 1) - xp.clip(low - cell, 0, 1)
+    return xp.clip(cell, 0, count - 1).astype(int), length / (high - low)
+
+
 def _overlaps(centre: np.ndarray, side: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Along a last axis, the cells that each interval meets, and its share in each."""
-    side = np.clip(np.nan_to_num(side), 1e-6, 2 * count)
-    low = np.clip(centre, -side, count + side) - side / 2
-    # Round-off must not let a cell that lies on one of the raster's take in its neighbour.
-    low, high = (np.where(abs(e - np.round(e)) < 1e-8, np.round(e), e) for e in (low, low + side))
-    cells = np.floor(np.nan_to_num(low))[..., None] + np.arange(int(np.ceil(side.max())) + 1)
-    lengths = np.clip(high[..., None] - cells, 0, 1) - np.clip(low[..., None] - cells, 0, 1)
-    return np.clip(cells, 0, count - 1).astype(int), lengths / (high - low)[..., None]
+    low, high = (each[..., None] for each in _span(np, np.asarray(centre), side, count))
+    most = np.nan_to_num(np.ceil(high) - np.floor(low), nan=1).max(initial=1)
+    return _overlap(np, (low, high), np.arange(int(most)), count)
+
+
+def _by_callback(*box: Array, means: BoxMeans) -> Array:
+    # As integers, because the callback's thread may not share this one's precision.
+    words, dtype = [lax.bitcast_convert_type(each, np.uint16) for each in box], box[0].dtype
+    result = jax.ShapeDtypeStruct(words[0].shape, np.uint16)
+    found = jax.pure_callback(partial(means._called_back, dtype), result, *words)
+    return lax.bitcast_convert_type(found, dtype)
+
+
+def _off_cpu(*box: Array, means: BoxMeans) -> Array:
+    is_small = means.lattice.values.size <= _MOST_ON_DEVICE
+    return means.on_device(*box) if is_small else _by_callback(*box, means=means)
+
+
+def _batched(axis: Any, box: tuple, positions: tuple, means: BoxMeans) -> tuple[Array, int | None]:
+    if all(each is None for each in positions):
+        return _means_p.bind(*box, means=means), None
+    in_front = (
+        x[None] if k is None else jnp.moveaxis(x, k, 0) for x, k in zip(box, positions, strict=True)
+    )
+    return _means_p.bind(*jnp.broadcast_arrays(*in_front), means=means), 0
+
+
+_means_p = Primitive("raster_means")
+_means_p.def_impl(_by_callback)
+_means_p.def_abstract_eval(lambda *box, means: jax.core.ShapedArray(box[0].shape, box[0].dtype))
+batching.fancy_primitive_batchers[_means_p] = _batched
+mlir.register_lowering(_means_p, mlir.lower_fun(_off_cpu, multiple_results=False))
+mlir.register_lowering(_means_p, mlir.lower_fun(_by_callback, multiple_results=False), "cpu")
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _traced(means: BoxMeans, *box: Array) -> Array:
-    # As integers, because the callback's thread may not share this one's precision.
-    words, dtype = [lax.bitcast_convert_type(each, np.uint16) for each in box], box[0].dtype
-    found = jax.pure_callback(
-        partial(means._called_back, dtype),
-        jax.ShapeDtypeStruct(words[0].shape, np.uint16),
-        *words,
-        vmap_method="expand_dims",
-    )
-    return lax.bitcast_convert_type(found, dtype)
+    return _means_p.bind(*box, means=means)
 
 
 @partial(_traced.defjvp, symbolic_zeros=True)

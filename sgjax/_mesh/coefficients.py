@@ -16,6 +16,7 @@ from .._geometry.raster import OFF_RASTER
 from .._problem.problem import Problem
 from .._support.checks import Condition, Number, above, as_number, finite
 from .._support.fields import Fields
+from .._support.hoisting import steady_parts
 from .._support.numerics import at_points, divide
 from .averages import cell_averages, for_cells
 from .bodies import cut_sections
@@ -34,6 +35,8 @@ class Coefficients(NamedTuple):
     sections: tuple[Section, ...] = ()
     # Around a body, for each axis: whether each line along it meets the body.
     walled: tuple[Bool[Array, " line"], ...] = ()
+    # For each supply, what no step changes of its rate: in all cells, and in the watched ones.
+    steady: tuple[tuple[list[Array], list[Array]], ...] = ()
 
     @property
     def fluid(self) -> Float[Array, "*grid"] | None:
@@ -76,6 +79,14 @@ def coefficients(problem: Problem, grid: Grid) -> tuple[Coefficients, list[Condi
         if each.cut
     )
     return Coefficients(of_law, tuple(patterns), by_axis, walled), conditions
+
+
+def steady_rates(problem: Problem, grid: Grid) -> tuple[tuple[list[Array], list[Array]], ...]:
+    def at(supply: Supply, points: Sequence[Array]) -> list[Array]:
+        return steady_parts(partial(rate_of, supply, grid, points))
+
+    supplies = problem.equation.supplies(len(grid.lines))
+    return tuple((at(each, grid.centres), at(each, few_of(grid.centres))) for each in supplies)
 
 
 def rate_of(supply: Supply, grid: Grid, points: Sequence[Array], time: Number) -> Array:

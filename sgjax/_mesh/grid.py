@@ -173,7 +173,7 @@ def pad(
 
 
 def with_end(row: Array, end: int, value: ArrayLike) -> Array:
-    """With its first (0) or last (-1) entry replaced. Unlike a scatter, this joins a kernel."""
+    """With its first (0) or last (-1) entry replaced."""
     return jnp.where(jnp.arange(row.shape[-1]) == end % row.shape[-1], value, row)
 
 

@@ -68,7 +68,7 @@ def choose_scheme(kind: type[AbstractEquation], scheme: Scheme | None) -> Abstra
 def sharpest_scheme(kind: type[AbstractEquation]) -> AbstractScheme:
     """The one that reaches a given error soonest."""
     fitting = _fitting(kind)
-    return HighResolution() if HighResolution in fitting else fitting[0]()
+    return HighResolution(symmetric=False) if HighResolution in fitting else fitting[0]()
 
 
 def scheme_under_closure(kind: type[AbstractEquation]) -> AbstractScheme:

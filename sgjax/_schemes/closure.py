@@ -68,7 +68,11 @@ def close(
 ) -> tuple[Fields, Bool[Array, ""]]:
     """The state of least entropy after a step, and whether that was not found for a finite one."""
     law, count = system.any_problem().law, system.grid.size
-    most = max(_VALUES_AT_ONCE // all_nodes, _FEWEST_CELLS) if system.lines_at_once(1) else count
+    most = (
+        max(_VALUES_AT_ONCE // all_nodes, _FEWEST_CELLS)
+        if system.placement.blocks_for_cache
+        else count
+    )
     size = batch_size(count, most)
 
     # The last step closed whatever this one left as it was.

@@ -17,6 +17,7 @@ from .._mesh.coefficients import few_of, rate_of
 from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.fields import Fields
+from .._support.hoisting import with_steady_parts
 from .._support.numerics import at_points, larger
 from .._time.forcing import SAMPLES
 from .._time.rosenbrock import integrate_stiff
@@ -43,17 +44,21 @@ def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields
     """The stored state after the supplies alone, and at the nodes all that they brought."""
     grid, middle = system.grid, step.time + step.dt / 2
 
-    def at_node(problem: Problem, state: Fields, patterns: tuple[Array, ...]) -> tuple[Fields, Any]:
+    def at_node(
+        problem: Problem, state: Fields, patterns: tuple, steady: tuple
+    ) -> tuple[Fields, Any]:
+        supplies = problem.equation.supplies(len(grid.lines))
         gains = [
-            step.dt * rate_of(each, grid, grid.centres, middle) * pattern
-            for each, pattern in zip(
-                problem.equation.supplies(len(grid.lines)), patterns, strict=True
-            )
+            step.dt
+            * with_steady_parts(partial(rate_of, each, grid, grid.centres), parts, middle)
+            * pattern
+            for each, pattern, (parts, _) in zip(supplies, patterns, steady, strict=True)
         ]
         brought = sum(larger(each, 0) for each in gains)
         return problem.equation.supplied(state, sum(gains[1:], gains[0])), brought
 
-    after, brought = system.at_nodes(at_node, current.values, system.coefficients.patterns)
+    laid = system.coefficients
+    after, brought = system.at_nodes(at_node, current.values, laid.patterns, laid.steady)
     if isinstance(system.space, NodalSpace):
         return after, brought
     return current.state + (after - current.values).map(system.space.project), brought
@@ -61,10 +66,12 @@ def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields
 
 def forcing_signals(system: System, values: Fields, time: Array, span: Array) -> list[Array]:
     """At each node, the numbers that drive these values."""
-    return system.at_nodes(
-        lambda problem, own: _signals(problem, own, system.grid, system.grid.centres, span, time),
-        values,
-    )
+    grid = system.grid
+
+    def at_node(problem: Problem, own: Fields, steady: tuple) -> list[Array]:
+        return _signals(problem, own, grid, grid.centres, span, steady, time)
+
+    return system.at_nodes(at_node, values, system.coefficients.steady)
 
 
 def next_corner(system: System, values: Fields, time: Array) -> Float[Array, " node"]:
@@ -73,7 +80,9 @@ def next_corner(system: System, values: Fields, time: Array) -> Float[Array, " n
     def at_node(problem: Problem, own: Fields) -> Array:
         point = [each.ravel()[0] for each in system.grid.centres]
         state = lax.stop_gradient(own.map(lambda each: each.ravel()[0]))
-        return time_to_corner(partial(_signals, problem, state, system.grid, point, 1.0), time)
+        return time_to_corner(
+            partial(_signals, problem, state, system.grid, point, 1.0, None), time
+        )
 
     return system.at_nodes(at_node, values)
 
@@ -113,11 +122,21 @@ def _source(point: Sequence[Array], problem: Problem, state: Fields, time: Array
 
 
 def _signals(
-    problem: Problem, state: Fields, grid: Grid, point: Sequence[Array], span: Any, time: Array
+    problem: Problem,
+    state: Fields,
+    grid: Grid,
+    point: Sequence[Array],
+    span: Any,
+    steady: tuple | None,
+    time: Array,
 ) -> list[Array]:
     found = jax.tree.leaves([end.at(time) for end, *_ in problem.inflows() if end.varies])
-    for supply in problem.equation.supplies(len(point)):
-        found += [rate_of(supply, grid, few_of(point), time)] * callable(supply.rate)
+    for k, supply in enumerate(problem.equation.supplies(len(point))):
+        if callable(supply.rate):
+            rate = partial(rate_of, supply, grid, few_of(point))
+            found.append(
+                rate(time) if steady is None else with_steady_parts(rate, steady[k][1], time)
+            )
     if problem.equation.source_term():
         # Beside the state, a source that is only round-off counts as none.
         found += state + span * _source(point, problem, state, time)

@@ -68,4 +68,6 @@ def halt_outside_range(system: System, current: Limited) -> Limited:
     low, high = (jnp.expand_dims(each, system.grid.axes) for each in system.ranges.T)
     low, high = space.reduce_over_nodes(low, jnp.min), space.reduce_over_nodes(high, jnp.max)
     beyond = larger(low - mean, mean - high) > _SLACK * abs(mean).max() + 1e3 * precision().eps
-    return current._replace(rate=jnp.where(beyond, jnp.inf, current.rate))
+    halted = partial(jnp.where, beyond, jnp.inf)
+    local_rate = None if current.local_rate is None else halted(current.local_rate)
+    return current._replace(rate=halted(current.rate), local_rate=local_rate)

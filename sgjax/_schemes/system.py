@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
 from .._mesh.bodies import body_fields
-from .._mesh.coefficients import Coefficients, coefficients
+from .._mesh.coefficients import Coefficients, coefficients, steady_rates
 from .._mesh.grid import Grid, Line
 from .._mesh.layout import derived_fields, initial_state
 from .._problem.model import build
@@ -62,6 +64,11 @@ class System(eqx.Module):
             return function(problem if ends is None else problem.within(*ends), *slices)
 
         nodes = self.space.nodes
+        if len(nodes.weights) == 1:
+            only = jax.tree.map(
+                partial(lax.squeeze, dimensions=[0]), (nodes.random, self.ranges, *arrays)
+            )
+            return jax.tree.map(lambda each: lax.expand_dims(each, [0]), at_node(*only))
         # Batching a trace is quicker than tracing a batch.
         mapped = jax.vmap(jax.jit(at_node, inline=True), axis_size=len(nodes.weights))
         return mapped(nodes.random, self.ranges, *arrays)
@@ -84,12 +91,6 @@ class System(eqx.Module):
         most_nodes = CACHED_VALUES // 2 // self.grid.size if blocked and large else None
         return self.space.by_element(on, most_nodes, self.ranges, self.coefficients, *arguments)
 
-    def lines_at_once(self, cells: int) -> int | None:
-        """How many lines of so many cells fit the cache, or None to take all at once."""
-        if self.placement.over_space or not self.placement.on_cpu:
-            return None
-        return max(CACHED_VALUES // (cells * len(self.space.nodes.weights)), 1)
-
     def shared_out(self, state: Fields) -> Fields:
         """Among the devices: along x, or else by block."""
         return self.placement.shared_out(
@@ -101,7 +102,11 @@ class System(eqx.Module):
         return self.at_nodes(lambda problem: initial_state(problem, self.grid)[0])
 
     def laid_coefficients(self) -> Coefficients:
-        return self.at_nodes(lambda problem: coefficients(problem, self.grid)[0])
+        def at_node(problem: Problem) -> Coefficients:
+            laid = coefficients(problem, self.grid)[0]
+            return laid._replace(steady=steady_rates(problem, self.grid))
+
+        return self.at_nodes(at_node)
 
     def any_problem(self) -> Problem:
         """The problem at one node, for the parts that all nodes share."""

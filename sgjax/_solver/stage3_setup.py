@@ -21,6 +21,7 @@ from .._chaos.ensembles import AbstractEnsemble, ModalEnsemble
 from .._geometry.piecewise import callables, split, value_at
 from .._inputs.named import BoundModel
 from .._inputs.violations import Violation, all_hold, violations_at_nodes, violations_of
+from .._kernels.kernel import as_kernel
 from .._mesh.coefficients import coefficients, few_of, grid_for, rate_of
 from .._mesh.grid import Grid
 from .._mesh.layout import initial_state
@@ -81,7 +82,10 @@ def _set_up(
     # The weights give a deterministic run its one node.
     each = nodes.random, nodes.weights
     few = len(nodes.weights) <= most_nodes
-    found = jax.vmap(check)(each) if few else lax.map(check, each, batch_size=most_nodes)
+    # As a kernel of its own, the checks cost a derivative nothing to compile.
+    found = as_kernel(
+        lambda: jax.vmap(check)(each) if few else lax.map(check, each, batch_size=most_nodes)
+    )
     settings = settings + [line.resolved() for line in grid.lines]
     violations = violations_of(settings + inputs.conditions() + method.conditions(inputs))
     violations += violations_of(gauges.placing(extents) if gauges else [])

@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast, final
 import equinox as eqx
 import jax
 
+from .._kernels.kernel import Manner, as_kernel, kernels_are_on
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MOST_KEPT = 32
@@ -35,7 +37,11 @@ def jit_by_model(function: Function, run: bool = True) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         arrays, fixed = _split(arguments)
-        key = fixed, tuple((each.shape, each.dtype) for each in arrays if each is not None)
+        key = (
+            fixed,
+            kernels_are_on(),
+            tuple((each.shape, each.dtype) for each in arrays if each is not None),
+        )
         with lock:
             compiled = kept[key] = kept.pop(key, None) or _compiled(function, fixed)
             for old in [k for k in kept if k[0].is_dead()] + list(kept)[:-_MOST_KEPT]:
@@ -93,7 +99,7 @@ def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Any:
         # On a GPU, a product in a user's flux would otherwise keep only three digits.
         chosen = jax.config.jax_default_matmul_precision  # pyright: ignore[reportAttributeAccessIssue]
         with jax.default_matmul_precision(chosen or "highest"):
-            return _split(function(*fixed.joined(arrays)))
+            return as_kernel(lambda: _split(function(*fixed.joined(arrays))), Manner(is_open=True))
 
     traced.__name__ = function.__name__
     return jax.jit(traced)

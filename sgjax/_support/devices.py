@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.tree_util import Partial
 from jaxtyping import Array
 
+from .._kernels.kernel import kernels_are_on
 from .checks import as_count
 
 Tree = TypeVar("Tree")
@@ -30,6 +31,15 @@ class Placement(NamedTuple):
     @property
     def size(self) -> int:
         return 1 if self.mesh is None else self.mesh.size
+
+    @property
+    def has_kernels(self) -> bool:
+        return self.on_cpu and kernels_are_on()
+
+    @property
+    def blocks_for_cache(self) -> bool:
+        """Whether it pays to take a grid a part at a time."""
+        return self.on_cpu and not self.over_space
 
     def for_blocks(self, blocks: int) -> "Placement":
         """Blocks exchange nothing but their time step, so they come first if there are enough."""

@@ -10,6 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from .._kernels.kernel import Manner, as_kernel
+
 Result = TypeVar("Result")
 
 
@@ -148,9 +150,12 @@ def repair_if(
 
     One entry's need runs it for the whole batch, so it must leave sound entries as they are.
     """
-    # The CPU's reductions are vectorised for floats alone.
-    anywhere = eqxi.unvmap_any(jnp.max(needed.astype(float)) > 0)
-    return lax.cond(anywhere, jax.checkpoint(repair, prevent_cse=False), lambda same: same, value)
+
+    def repaired(own: Result) -> Result:
+        # As a kernel, it costs reverse mode nothing until it runs.
+        return as_kernel(lambda: repair(own), Manner(is_rare=True))
+
+    return lax.cond(eqxi.unvmap_any(needed), repaired, lambda same: same, value)
 
 
 def motion(value: ArrayLike) -> Array:

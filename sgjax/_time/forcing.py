@@ -17,7 +17,6 @@ from jaxtyping import Array, Bool, Float
 
 from .._support.checks import Number
 from .._support.numerics import divide, precision
-from .step import kept_for_reverse
 
 # Samples lie at most the next output time over this apart, so no longer event is missed.
 SAMPLES = 4096
@@ -48,7 +47,7 @@ def step_end(forcing: Forcing, time: Array, proposed: Array, target: Array, cfl:
     widest = _power_of_two(target / (2 * SAMPLES))
     finest, end = widest / _REFINEMENT, proposed
     if forcing.signals is not None:
-        straight = kept_for_reverse(_straight_until(forcing.signals, now, longest, target, widest))
+        straight = _straight_until(forcing.signals, now, longest, target, widest)
         end = jnp.where(straight < longest, straight, proposed)
     dt = lax.stop_gradient(end - time)
 
@@ -56,7 +55,7 @@ def step_end(forcing: Forcing, time: Array, proposed: Array, target: Array, cfl:
         courant = share * dt * forcing.rate_after(share * dt)
         return ~(courant <= _SPEED_SLACK * cfl) & (share * dt >= 2 * finest)
 
-    share = kept_for_reverse(lax.while_loop(too_long, lambda share: share / 2, jnp.ones_like(dt)))
+    share = lax.while_loop(too_long, lambda share: share / 2, jnp.ones_like(dt))
     return jnp.where(share < 1, time + lax.stop_gradient(share) * (end - time), end)
 
 
@@ -79,7 +78,8 @@ class _Signal(NamedTuple):
     def of(probes: Array, distances: Float[Array, " probe"], least: Array) -> "_Signal":
         changes = jnp.nan_to_num(abs(probes - probes[0]), posinf=0).reshape(len(probes), -1).max(1)
         # One far probe may hit a narrow pulse by chance, so the second says how broad it is.
-        area = jnp.sort(changes * distances)[-2]
+        areas = changes * distances
+        area = jnp.where(jnp.arange(len(areas)) == jnp.argmax(areas), 0, areas).max()
         duration = jnp.maximum(divide(area, changes.max(), otherwise=0), least)
         return _Signal(
             probes[0], changes.max(), duration, 8 * precision().eps * abs(probes[0]).max()

@@ -11,21 +11,23 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .._fusion.fused import fused_for_forward, fused_for_reverse
+from .._kernels.kernel import Manner, as_kernel
+from .._kernels.reverse import with_passes_as_kernels
 from .._support.checks import Number
 from .._support.fields import Fields
-from .._support.numerics import divide, larger, precision, smaller
+from .._support.numerics import divide, larger, precision, repair_if, smaller
 from .._support.tracing import is_differentiated
 from .forcing import Forcing, step_end
 from .progress import show_progress
 from .recording import Entry, logged, with_exchange
 from .status import Cause, Code, Status, is_fault
-from .step import KEPT, Limited, Step, Stepped
+from .step import Limited, Step, Stepped
 
 Autodiff: TypeAlias = Literal["reverse", "forward"]
 
-# Reverse mode stores states within an output interval, and recomputes those it cannot keep.
-_FEWEST_CHECKPOINTS, _MOST_CHECKPOINTS, _CHECKPOINT_BYTES = 16, 512, 2**26
+# Reverse mode stores states within an output interval, and recomputes those it cannot keep. With n
+# of them it takes n**2 / 2 steps only once more, which is hardly slower than touching new memory.
+_FEWEST_CHECKPOINTS, _MOST_CHECKPOINTS, _CHECKPOINT_BYTES = 16, 128, 2**26
 # A step spans at least so many of the clock's least increments.
 _FEWEST_TICKS = 4
 
@@ -94,7 +96,7 @@ class Checkpoint(NamedTuple):
 
 
 class _Run(NamedTuple):
-    state: Fields
+    state: Any
     record: Any
     log: Any
     time: Float[Array, ""]
@@ -143,7 +145,7 @@ def march(
         for part, count in (later.faults or {}).items():
             cause = jnp.where(jnp.any(count), part, cause)
         stepped = _Run(
-            later.state,
+            None,
             None,
             None,
             end,
@@ -156,20 +158,17 @@ def march(
             jnp.array(False),
         )
         # A halted run keeps the state that halted it, for the diagnosis.
-        goes_on = partial(jnp.where, halt == Code.OK.value)
-        stepped = jax.tree.map(goes_on, stepped, run._replace(record=None, halt=halt))
+        goes_on, halted = partial(jnp.where, halt == Code.OK.value), halt != Code.OK.value
+        state = repair_if(halted, lambda new: new.map(goes_on, run.state), later.state)
+        stepped = jax.tree.map(goes_on, stepped, run._replace(state=None, record=None, halt=halt))
         record, entry = observer.update(run.record, current, run.time)
         if later.exchanged:
             record = with_exchange(record, later.exchanged, halt == Code.OK.value)
-        return stepped._replace(record=record), entry
+        return stepped._replace(state=state, record=record), entry
 
     def one_step(target: Array, run: _Run) -> _Run:
         log, run = run.log, run._replace(log=None)
-        if control.autodiff == "reverse":
-            kept = jax.checkpoint_policies.save_only_these_names(KEPT)
-            later, entry = jax.checkpoint(step_towards, prevent_cse=False, policy=kept)(target, run)
-        else:
-            later, entry = fused_for_forward(lambda: step_towards(target, run))
+        later, entry = as_kernel(partial(step_towards, target, run), Manner(speculates=True))
         if control.progress:
             shares = jnp.array([run.time, later.time]) / times[-1]
             show_progress(*(jnp.asarray(batch.number, float) + shares) / batch.out_of)
@@ -210,7 +209,7 @@ def march(
     body = jax.checkpoint(interval) if len(times) > 1 else interval
     whole = partial(lax.scan, body, start, times)
     reverse = control.autodiff == "reverse"
-    run, (outputs, statuses) = fused_for_reverse(whole) if reverse else whole()
+    run, (outputs, statuses) = with_passes_as_kernels(whole) if reverse else whole()
     end = Checkpoint(stepper.to_stored(run.state), run.time, run.steps)
     counts = jnp.array([run.limited, run.inadmissible])
     return (

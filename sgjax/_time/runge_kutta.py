@@ -15,6 +15,10 @@ Counts = TypeVar("Counts")
 _KEPT = {1: [0.0], 2: [0, 1 / 2], 3: [0, 3 / 4, 1 / 3]}
 
 
+def stage_count(order: int) -> int:
+    return 10 if order == 4 else order
+
+
 def stage_length(order: int) -> float:
     """The share of a step that each Euler step is to cover."""
     return 1 / 6 if order == 4 else 1

@@ -1,15 +1,10 @@
 """What the time loop and a scheme tell each other."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import jax
-from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float, Int
 
 from .._support.fields import Fields
-
-Tree = TypeVar("Tree")
-KEPT = "kept"
 
 
 class Limited(NamedTuple):
@@ -50,8 +45,3 @@ class Stepped(NamedTuple):
     crossed: Float[Array, "dof *grid"] | None = None
     # and from the stepper, what each of the balance's fields gained at the nodes.
     exchanged: dict[str, Float[Array, "..."]] | None = None
-
-
-def kept_for_reverse(values: Tree) -> Tree:
-    """Reverse mode recomputes a step from its start, and from whatever within it is so marked."""
-    return jax.tree.map(lambda each: checkpoint_name(each, KEPT), values)

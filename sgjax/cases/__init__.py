@@ -4,6 +4,9 @@
 {'gamma': Uniform(low=1.3, high=1.5)}
 """
 
+import functools
+from collections.abc import Callable
+
 from .._support.checks import check_known
 from ._case import Case
 from ._gas_in_shapes import shape_cases
@@ -22,7 +25,7 @@ def names() -> list[str]:
         >>> "dam-break" in sg.cases.names()
         True
     """
-    return list(_all())
+    return list(_families())
 
 
 def get(name: str) -> Case:
@@ -36,9 +39,12 @@ def get(name: str) -> Case:
         {'gamma': Uniform(low=1.3, high=1.5)}
     """
     check_known(name, names(), "case")
-    return _all()[name]
+    return _families()[name]()[name]
 
 
-def _all() -> dict[str, Case]:
-    riemann = sod_cases() | sonic_cases() | quadrant_cases() | shape_cases()
-    return riemann | shallow_water_cases() | hamilton_jacobi_cases() | interface_cases()
+@functools.cache
+def _families() -> dict[str, Callable[[], dict[str, Case]]]:
+    """For each name, what makes that case and its like. To make all would outlast a warm solve."""
+    gases = sod_cases, sonic_cases, quadrant_cases, shape_cases
+    others = shallow_water_cases, hamilton_jacobi_cases, interface_cases
+    return {name: family for family in (*gases, *others) for name in family()}

@@ -15,11 +15,12 @@ from ..._mesh.grid import trim, with_end
 from ..._support.fields import Fields, Values
 from ..._time.step import Limited, Step, Stepped
 from ..base import GHOST_CELLS
+from ..shallow_water.dry_lines import where_wet
 from ..shallow_water.shores import follow_polynomials
 from ..shallow_water.wet_dry import wet_dry_update
 from ..sweeps.admissibility import keep_means_admissible, limit_modes, min_speed_cap
 from ..sweeps.lines import LineProblem, LineSystem
-from ..sweeps.sweeping import AbstractSweeping
+from ..sweeps.sweeping import AbstractSweeping, LineSweep
 from ..system import System
 from .cut_cells import holding_start, mixed_until_admissible, wall_source
 from .ducts import signal_speed, wall_force
@@ -51,6 +52,7 @@ def update_for(equation: type[AbstractEquation]) -> Update:
 
 class AbstractFiniteVolume(AbstractSweeping):
     takes_shapes: ClassVar[bool] = True
+    is_row_arithmetic: ClassVar[bool] = True
 
     def stores_nodal_values(self, equation: type[AbstractEquation]) -> bool:
         return update_for(equation).stores_nodal_values
@@ -63,6 +65,18 @@ class AbstractFiniteVolume(AbstractSweeping):
 
     def for_step(self, system: System, values: Fields) -> System:
         return holding_start(system, values)
+
+    @property
+    def reach(self) -> int:
+        """How many cells beyond its water a sweep may read."""
+        return GHOST_CELLS + 1
+
+    def where_needed(self, sweep: LineSweep, line: LineSystem, state: Fields, idle: Any) -> tuple:
+        # A user's scheme may do anything to dry land, and one line alone is never dry for long.
+        is_flood = self.own_code is None and issubclass(line.equation, ShallowWater) and line.across
+        if is_flood and line.system.placement.has_kernels:
+            return where_wet(sweep, self.reach, line, state, idle)
+        return sweep(line, state)
 
     def limit_line(
         self, system: LineSystem, prepared: Array, state: Fields, time: Array

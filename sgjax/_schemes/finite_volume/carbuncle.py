@@ -27,7 +27,7 @@ def shocks_across(system: System, state: Fields) -> list[Float[Array, "node *gri
     """For the lines along each axis, how far each cell is in a shock that faces another axis."""
     problem, axes = system.any_problem(), system.grid.axes
     pressure = problem.law.waves.pressure(state.map(system.space.evaluate))
-    if pressure is None:
+    if pressure is None or len(axes) == 1:
         return [None] * len(axes)
 
     def facing(axis: int) -> Array:

@@ -34,7 +34,6 @@ class CentralUpwind(AbstractMethodOfLines):
     """
 
     runge_kutta_order: ClassVar[int] = 3
-    reach: ClassVar[int | None] = 9
 
     def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.45)

@@ -66,7 +66,6 @@ class FiniteVolume(AbstractMethodOfLines):
 
     runge_kutta_order: ClassVar[int] = 4
     gauss_points: ClassVar[int] = 3
-    reach: ClassVar[int | None] = None
 
     def __init__(
         self,

@@ -4,6 +4,7 @@ import abc
 from functools import partial
 from typing import Any
 
+import equinox as eqx
 from jaxtyping import Array
 
 from ..._equations.laws import AbstractLaw
@@ -20,6 +21,12 @@ from .ducts import expansion
 
 
 class AbstractHancock(AbstractFiniteVolume):
+    symmetric: bool = eqx.field(static=True)
+
+    @property
+    def takes_both_orders(self) -> bool:
+        return self.symmetric
+
     @abc.abstractmethod
     def slopes(
         self, law: AbstractLaw, row: list[Fields], theta: Values | float, ratio: Array

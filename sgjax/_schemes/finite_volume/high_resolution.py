@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from ..._equations.laws import AbstractLaw
 from ..._mesh.traced_slopes import contact_weight, traced_slope
-from ..._support.checks import Number
+from ..._support.checks import Number, as_flag
 from ..._support.fields import Fields, Values
 from ..base import read_step
 from .hancock import AbstractHancock, slopes_by_field
@@ -34,16 +34,19 @@ class HighResolution(AbstractHancock):
     Args:
         cfl: The Courant number, at most 1.
         dt: A fixed time step, in place of `cfl`.
+        symmetric: Whether a step takes every order of the axes, as in `MusclHancock`.
 
     Example:
         >>> scheme = sg.HighResolution()
     """
 
     opening_steps: ClassVar[int] = 4
-    reach: ClassVar[int | None] = 4
 
-    def __init__(self, *, cfl: Number | None = None, dt: Number | None = None) -> None:
+    def __init__(
+        self, *, cfl: Number | None = None, dt: Number | None = None, symmetric: bool = True
+    ) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
+        self.symmetric = as_flag(symmetric, "symmetric")
 
     @property
     def orders(self) -> tuple[float, float]:

@@ -13,9 +13,10 @@ from ..._mesh.grid import trim
 from ..._mesh.reconstruction import stencil
 from ..._support.fields import Fields
 from ..._support.numerics import repair_if
-from ..._time.runge_kutta import ssp_step, stage_length
+from ..._time.runge_kutta import ssp_step, stage_count, stage_length
 from ..._time.status import Cause
 from ..._time.step import Limited, Step, Stepped
+from ..base import GHOST_CELLS
 from ..sweeps.lines import LineProblem, LineSystem
 from .base import AbstractFiniteVolume, clipped, face_states, update_for
 from .cut_cells import slope_share
@@ -30,6 +31,10 @@ class AbstractMethodOfLines(AbstractFiniteVolume):
 
     @abc.abstractmethod
     def numerical_flux(self, law: AbstractLaw, left: Fields, right: Fields) -> Fields: ...
+
+    @property
+    def reach(self) -> int:
+        return GHOST_CELLS + stage_count(self.runge_kutta_order)
 
     def advance_line(
         self, system: LineSystem, prepared: Any, current: Limited, step: Step

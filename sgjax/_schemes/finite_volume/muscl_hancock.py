@@ -2,7 +2,6 @@
 
 from typing import final
 
-import equinox as eqx
 from jaxtyping import Array
 
 from ..._equations.laws import AbstractLaw
@@ -36,17 +35,11 @@ class MusclHancock(AbstractHancock):
         >>> scheme = sg.MusclHancock(symmetric=False)
     """
 
-    symmetric: bool = eqx.field(static=True)
-
     def __init__(
         self, *, cfl: Number | None = None, dt: Number | None = None, symmetric: bool = True
     ) -> None:
         self.cfl, self.dt = read_step(cfl, dt, default_cfl=0.9)
         self.symmetric = as_flag(symmetric, "symmetric")
-
-    @property
-    def takes_both_orders(self) -> bool:
-        return self.symmetric
 
     def slopes(
         self, law: AbstractLaw, row: list[Fields], theta: Values | float, ratio: Array

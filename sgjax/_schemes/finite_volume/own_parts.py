@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..._equations.laws import AbstractLaw
 from ..._equations.point_law import PointLaw, transported, whole_state
-from ..._fusion.unrolled import unrolled
 from ..._support.checks import takes
 from ..._support.fields import Fields
 from ..._support.numerics import at_points
@@ -27,7 +27,7 @@ def own_flux(function: Callable[..., Any], law: AbstractLaw, left: Fields, right
             wanted = f"a vector of {count}, one for each conserved field"
             return read_result(result, (count,), subject, wanted)
 
-        return Fields(*unrolled(flux, numbers[:count], numbers[count : 2 * count]))
+        return Fields(*flux(jnp.stack(numbers[:count]), jnp.stack(numbers[count : 2 * count])))
 
     fluxes = at_points(at_face, *sides[0], *sides[1], *(place or ())[:1])
     return whole_state(law, fluxes, len(left))
@@ -39,4 +39,4 @@ def own_edge_value(function: Callable[..., Any], *cells: Array) -> Array:
             result = function(*values) if takes(function, 5) else function(values)
         return read_result(result, (), subject, "one number, the value at the high edge")
 
-    return at_points(lambda *values: unrolled(edge, values)[0], *cells)
+    return at_points(lambda *values: edge(jnp.stack(values)), *cells)

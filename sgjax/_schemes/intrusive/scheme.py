@@ -70,6 +70,7 @@ class OwnScheme(AbstractFiniteVolume):
 
     takes_shapes: ClassVar[bool] = False
     multiplies_modes: ClassVar[bool] = True
+    is_row_arithmetic: ClassVar[bool] = False
 
     def __init__(self, scheme: IntrusiveScheme) -> None:
         self.cfl, self.dt = read_step(scheme.cfl, scheme.dt, _DEFAULT_CFL)

@@ -5,45 +5,40 @@ set a sweep keeps, and favours neither axis. Each sweep runs at the Courant numb
 """
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool
 
 from ..._equations.base import AbstractConservation
+from ..._kernels.kernel import Manner, as_kernel
 from ..._mesh.coefficients import Coefficients
 from ..._mesh.grid import Grid
-from ..._mesh.sections import Section
 from ..._problem.problem import Problem
 from ..._support.fields import Fields
-from ..._support.numerics import at_points, batch_size
-from ..._time.step import Limited, Step, Stepped, kept_for_reverse
+from ..._support.numerics import at_points
+from ..._time.step import Limited, Step, Stepped
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
-from .orders import Swept, in_all_orders, in_both_orders, in_turn
-from .windows import where_wet
+from .mapping import along, node_by_node
+from .orders import Swept, in_all_orders, in_turn
 
-Result = TypeVar("Result")
+# From a line and its state to the next state, and what was counted on the way.
+LineSweep = Callable[[LineSystem, Fields], tuple[Fields, list[Array]]]
 
 # So many lines along each axis are examined for a flux that is not convex.
 _EXAMINED_LINES = 4
-# A loop over the sweeps halves compilation, but copies the state. Beyond so many nodes times cells,
-# which no longer fit a cache, the copies cost more.
-_MOST_IN_A_LOOP = 2**17
-# Around a body, batches of lines are so many times smaller, so that more of them miss it.
-_FINER = 4
 
 
 class AbstractSweeping(AbstractScheme):
-    # On how many cells to each side a sweep of shallow water depends, if few enough for windows.
-    reach: ClassVar[int | None] = 3
+    # Whether its work on a line is arithmetic on rows, which is the same for each node of a space
+    # that does not tie them. Such a sweep is expected to be a kernel.
+    is_row_arithmetic: ClassVar[bool] = False
 
     @abc.abstractmethod
     def limit_line(
@@ -73,75 +68,108 @@ class AbstractSweeping(AbstractScheme):
         """For the lines along each axis, any field that they need of the lines beside them."""
         return [None] * len(system.grid.lines)
 
+    def where_needed(self, sweep: LineSweep, line: LineSystem, state: Fields, idle: Any) -> tuple:
+        """`sweep(line, state)`, less any work that changes nothing. `idle` are counts of zero."""
+        return sweep(line, state)
+
     def limit_and_bound(self, system: System, prepared: Any, state: Fields, time: Array) -> Limited:
-        if len(system.grid.lines) == 1:
+        if self._is_one_line(system):
             return self.limit_line(LineSystem(system), prepared, state, time)
-
-        def rate(line: LineSystem, own: Fields) -> Array:
-            return self.limit_line(line, prepared, own, time).rate.max(axis=0, keepdims=True)
-
-        def outputs(line: LineSystem, own: Fields) -> tuple[Fields, Fields]:
-            return self.limit_line(line, prepared, own, time)[:2]
-
         if system.coefficients.fluid is not None:
             # A body changes no wave's speed.
             system = replace(system, coefficients=Coefficients(system.coefficients.of_law))
-        # Each sweep limits its own input, so a step does not wait for these outputs.
-        rotate, axes = _rotation(system), range(len(system.grid.lines))
-        last, still = rotate(state, axes[-1]), jnp.zeros((1, *system.grid.shape))
-        both = last, last.map(system.space.evaluate)
-        if system.space.ties_nodes:
-            both = _along(system, axes[-1], outputs, both)
-        rates = (_along(system, axis, rate, still, rotate(state, axis)) for axis in axes)
-        limited, values = (rotate(each, axes[-1]) for each in both)
-        return Limited(limited, values, reduce(jnp.maximum, rates), work=state)
+        fastest, rates, outputs = self._by_node(system, partial(self._bound, prepared, time), state)
+        # Each sweep limits its own input, so a step does not wait for these.
+        limited, values = outputs or (state, state.map(system.space.evaluate))
+        return Limited(limited, values, fastest.max(), work=state, local_rate=rates)
 
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
-        if len(system.grid.lines) == 1:
-            return self.advance_line(LineSystem(system), prepared, current, step)
-        system = self.for_step(system, current.values)
-        count, start = len(current.work), current.work
+        if self._is_one_line(system):
+            advance = partial(self.advance_line, LineSystem(system), prepared, current, step)
+            return as_kernel(advance, Manner(self._kernel_name))
+        given, count = (current.work, current.values), len(current.work)
+        state, counts = self._by_node(system, partial(self._advanced, prepared, step), given)
+        # A cell counts once, at however many nodes it was limited.
+        limited, inadmissible, *others = counts.max(axis=0)
+        crossed = state[count] if system.keeps_balance else None
+        faults = dict(zip(self.possible_faults, others, strict=True))
+        return Stepped(Fields(*list(state)[:count]), limited, inadmissible, faults, crossed)
+
+    def _bound(self, prepared: Any, time: Array, system: System, state: Fields) -> tuple:
+        """The greatest rate, that in each cell, and the limited state if it can differ."""
+
+        def on_line(line: LineSystem, own: Fields) -> tuple[Array, Array, Any]:
+            found = self.limit_line(line, prepared, own, time)
+            rate = found.rate.max(axis=0, keepdims=True)
+            return rate.max(), rate, found[:2] if line.space.ties_nodes else ()
+
+        rotate, axes = _rotation(system), range(len(system.grid.lines))
+        found = (along(system, axis, on_line, rotate(state, axis)) for axis in axes)
+        fastest, rates, outputs = zip(*found, strict=True)
+        greatest = reduce(jnp.maximum, (each.max() for each in fastest))
+        return (
+            greatest[None],
+            reduce(jnp.maximum, rates),
+            [rotate(x, axes[-1]) for x in outputs[-1]],
+        )
+
+    def _advanced(self, prepared: Any, step: Step, system: System, given: tuple) -> Swept:
+        start, system = given[0], self.for_step(system, given[1])
+        # Each is traced once, however often the step takes it.
+        sweeps = [
+            jax.jit(partial(self._swept, system, prepared, step, axis, beside), inline=True)
+            for axis, beside in enumerate(self.seen_across(system, start))
+        ]
         # What crosses the ends rides along as one more field, and so is averaged as the state is.
         if system.keeps_balance:
             start = Fields(*start, jnp.zeros_like(start[0]))
-        swept, beside = partial(self._swept, prepared, step), self.seen_across(system, current.work)
-        state, counts = where_wet(swept, system, start, beside, self.reach)
-        crossed = state[count] if system.keeps_balance else None
-        faults = dict(zip(self.possible_faults, counts[2:], strict=True))
-        return Stepped(Fields(*list(state)[:count]), counts[0], counts[1], faults, crossed)
+        if self.takes_both_orders or len(sweeps) == 1:
+            state, counts = in_all_orders(sweeps, start, system.placement.has_kernels)
+        else:
+            state, counts = in_turn(sweeps, step.number % 2 == 1, start)
+        return state, counts[None]
 
     def _swept(
-        self, prepared: Any, step: Step, system: System, start: Fields, beside: Any
+        self, system: System, prepared: Any, step: Step, axis: int, beside: Any, start: Fields
     ) -> Swept:
-        rotate, shape = _rotation(system), system.grid.shape
-        count, kinds = len(start) - system.keeps_balance, 2 + len(self.possible_faults)
+        rotate, count = _rotation(system), len(start) - system.keeps_balance
 
-        def on_line(line: LineSystem, own: Fields) -> tuple[Fields, Array]:
+        def advanced(line: LineSystem, own: Fields) -> tuple[Fields, list[Array]]:
             found = self.limit_line(line, prepared, Fields(*list(own)[:count]), step.time)
             later = self.advance_line(line, prepared, found, step)
-            counts = [[later.limited + found.limited], [later.inadmissible + found.inadmissible]]
-            counts += [[(later.faults or {})[each]] for each in self.possible_faults]
+            counts = [later.limited + found.limited, later.inadmissible + found.inadmissible]
+            counts += [(later.faults or {})[each] for each in self.possible_faults]
             crossed = [] if later.crossed is None else [own[count] + later.crossed]
-            return Fields(*later.state, *crossed), jnp.array(counts)
+            return Fields(*later.state, *crossed), [jnp.asarray(each, int) for each in counts]
 
-        def sweep(axis: int, state: Fields) -> tuple[Fields, Array]:
-            none = jnp.zeros((kinds, *shape[:axis], 1, *shape[axis + 1 :]), int)
-            state, counts = _along(
-                system, axis, on_line, (rotate(state, axis), none), beside=beside[axis]
-            )
-            return rotate(state, axis), counts.reshape(kinds, -1).sum(axis=1)
+        def on_line(line: LineSystem, own: Fields) -> tuple[Fields, list[Array]]:
+            idle = [jnp.zeros((), int)] * (2 + len(self.possible_faults))
+            return self.where_needed(advanced, line, own, idle)
 
-        sweeps = [partial(sweep, axis) for axis in range(len(shape))]
-        if not self.takes_both_orders:
-            return in_turn(sweeps, step.number % 2 == 1, start)
-        if len(sweeps) == 3:
-            return in_all_orders(sweeps, start)
-        large = len(system.space.nodes.weights) * system.grid.size > _MOST_IN_A_LOOP
-        return in_both_orders(sweeps, start, unrolled=large)
+        state, counts = along(system, axis, on_line, rotate(start, axis), beside, self._kernel_name)
+        return rotate(state, axis), jnp.stack([each.sum() for each in counts])
+
+    def _parts_nodes(self, system: System) -> bool:
+        return self.is_row_arithmetic and not system.space.ties_nodes
+
+    def _by_node(self, system: System, work: Callable[[System, Any], Any], arrays: Any) -> Any:
+        return (
+            node_by_node(system, work, arrays)
+            if self._parts_nodes(system)
+            else work(system, arrays)
+        )
+
+    def _is_one_line(self, system: System) -> bool:
+        """Then what `limit_line` finds is kept for `advance_line`."""
+        return len(system.grid.lines) == 1 and not self._parts_nodes(system)
+
+    @property
+    def _kernel_name(self) -> str | None:
+        return "the scheme's sweep" if self.is_row_arithmetic else None
 
     @staticmethod
     def has_inflection(problem: Problem, grid: Grid, state: Fields) -> Bool[Array, ""] | None:
-        def along(axis: int) -> Array | None:
+        def facing(axis: int) -> Array | None:
             def on_line(*across: Array) -> Array | None:
                 own = LineProblem(problem, grid.lines[axis], axis, across)
                 return own.law_in_cells().waves.data_have_inflection(state)
@@ -151,7 +179,7 @@ class AbstractSweeping(AbstractScheme):
                 on_line, *jnp.ix_(*(x[:: -(-len(x) // _EXAMINED_LINES)] for x in others))
             )
 
-        found = jax.tree.leaves([along(axis) for axis in range(len(grid.lines))])
+        found = jax.tree.leaves([facing(axis) for axis in range(len(grid.lines))])
         return jnp.array([each.any() for each in found]).any() if found else None
 
 
@@ -159,78 +187,3 @@ def _rotation(system: System) -> Callable[[Fields, int], Fields]:
     equation = system.any_problem().equation
     assert isinstance(equation, AbstractConservation)
     return equation.rotate
-
-
-def _along(
-    system: System,
-    axis: int,
-    work: Callable[..., Result],
-    into: Any,
-    state: Any = None,
-    beside: Any = None,
-) -> Result:
-    """Write `work` on each line along an axis over `into`, a cacheful of lines at a time.
-
-    Without a `state`, that is the first entry of `into`.
-    """
-    grid, placement = system.grid, system.placement
-    others = [k for k in range(len(grid.lines)) if k != axis]
-    positions, front = [1 + k for k in others], range(len(others))
-    count = grid.shape[others[0]]
-    most, has_body = system.lines_at_once(grid.size // count), system.coefficients.fluid is not None
-    size = count if most is None else batch_size(count, most // _FINER if has_body else most)
-
-    walled = system.coefficients.walled[axis].any(axis=0) if has_body else jnp.zeros(count, bool)
-
-    # Reverse mode keeps a batch's input alone.
-    @partial(jax.checkpoint, prevent_cse=False)
-    def on_lines(first: Array, own: Any) -> Result:
-        def mapped(places: list[Array], across: tuple[Array, ...], own: Any) -> Result:
-            if not places:
-                on_line = replace(system, coefficients=own[2])
-                return work(LineSystem(on_line, axis, across, own[1]), own[0])
-            return jax.vmap(lambda x, row: mapped(places[1:], (*across, x), row))(places[0], own)
-
-        batched, *whole = (grid.lines[k].centres for k in others)
-        own = placement.shared_out(own, 0) if placement.over_space else own
-        return mapped([lax.dynamic_slice_in_dim(batched, first, size), *whole], (), own)
-
-    def with_batch(whole: Any, number: Array) -> tuple[Any, None]:
-        # The last batch overlaps its neighbour, to be as large.
-        first = jnp.minimum(number * size, count - size)
-        fresh = jnp.expand_dims(first + jnp.arange(size) >= number * size, grid.axes)
-
-        def batch_of(array: Array, places: Sequence[int]) -> Array:
-            if size < count:
-                array = lax.dynamic_slice_in_dim(array, first, size, places[0])
-            return jnp.moveaxis(array, places, front)
-
-        def read(array: Array) -> Array:
-            return batch_of(array, positions)
-
-        def write(array: Array, lines: Array) -> Array:
-            lines = jnp.where(fresh, lines, read(array)) if count % size else lines
-            lines = jnp.moveaxis(lines, front, positions)
-            if size == count:
-                return lines
-            return lax.dynamic_update_slice_in_dim(array, lines, first, positions[0])
-
-        own = jax.tree.map(read, whole[0] if state is None else state)
-        own = kept_for_reverse(own) if state is None else own
-        across, of_law = jax.tree.map(read, (beside, system.coefficients.of_law))
-        sections = system.coefficients.sections[axis : axis + 1]
-
-        def with_sections(sections: tuple[Section, ...]) -> Result:
-            laid = jax.tree.map(lambda each: batch_of(each, range(1, len(grid.lines))), sections)
-            return on_lines(first, (own, across, Coefficients(of_law, (), laid)))
-
-        if not has_body or size == count:
-            return jax.tree.map(write, whole, with_sections(sections)), None
-        # Lines that pass the body by are spared its work.
-        touches = eqxi.unvmap_any(lax.dynamic_slice_in_dim(walled, first, size).any())
-        lines = lax.cond(touches, lambda: with_sections(sections), lambda: with_sections(()))
-        return jax.tree.map(write, whole, lines), None
-
-    if size == count:
-        return with_batch(into, jnp.zeros((), int))[0]
-    return lax.scan(with_batch, into, jnp.arange(-(-count // size)))[0]

@@ -1,0 +1,61 @@
+"""From a graph to the text of an LLVM module, whose function `kernel` computes it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .calls import liveness
+from .control import Compiled, prepare_call
+from .function import WHOLE, Function, Module, Target
+from .graph import Graph, Shape, dense_strides
+from .loops import buffers_of, write_stage
+from .stages import Stage, plan
+from .storage import Storage, allocate
+
+# So many bytes of scratch memory are worth asking large pages for.
+_HUGE = 2**22
+
+
+class Source(NamedTuple):
+    text: str
+    scratch_bytes: int
+    # The inputs that it takes, in front of all the outputs.
+    reads: tuple[int, ...]
+
+
+def source_of(graph: Graph, target: Target) -> Source:
+    module, known, outermost = Module(target), {}, graph
+
+    def compiled(
+        graph: Graph, inputs: Mapping[int, Shape], outputs: Mapping[int, Shape], threads: int
+    ) -> Compiled:
+        live = liveness(graph, frozenset(outputs))
+        inputs = {k: inputs[k] for k, node in enumerate(graph.inputs) if node in live}
+        key = graph, tuple(inputs.items()), tuple(outputs.items()), threads
+        if key in known:
+            return known[key]
+        storage = Storage(graph, live, inputs, outputs)
+        tasks = [
+            each if isinstance(each, Stage) else prepare_call(*each, storage, compiled, threads)
+            for each in plan(live, storage)
+        ]
+        scratch = allocate(
+            [buffers_of(t, storage) if isinstance(t, Stage) else t.buffers for t in tasks]
+        )
+        function = Function(module)
+        if graph is outermost and scratch >= _HUGE:
+            function.run_library("sgjax_advise", "ptr %scratch", f"i64 {scratch}")
+        for task in tasks:
+            if isinstance(task, Stage):
+                write_stage(function, task, storage, threads)
+            else:
+                task.write(function)
+        work = sum(task.work for task in tasks)
+        known[key] = Compiled(function.finish(WHOLE), scratch, work, tuple(inputs))
+        return known[key]
+
+    inputs, outputs = (
+        {k: dense_strides(node.shape) for k, node in enumerate(nodes)}
+        for nodes in (graph.inputs, graph.outputs)
+    )
+    entry = compiled(graph, inputs, outputs, target.threads)
+    return Source(module.text(entry.name), entry.scratch, entry.reads)

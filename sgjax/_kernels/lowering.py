@@ -1,0 +1,124 @@
+"""What a kernel becomes when JAX compiles: machine code on a CPU, and elsewhere the plain code."""
+
+import functools
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.interpreters import mlir
+from jax.sharding import PartitionSpec
+
+from .compiler import source_of
+from .jaxprs import Traced, bind, evaluate
+from .lines import Lines
+from .machine import HANDLER, host, library
+from .obstacles import obstacle_to
+from .partition import in_kernels
+from .primitive import Manner, kernel_p, plainly
+from .programs import Program
+from .reading import graph_of
+from .speculation import with_one_conditional
+
+
+def kernels_are_on() -> bool:
+    return os.environ.get("SGJAX_KERNELS") != "0"
+
+
+def _elsewhere(*operands: Any, **params: Any) -> list:
+    plain = partial(plainly, **params)
+    return (
+        with_one_conditional(plain, operands) if params["manner"].speculates else plain(*operands)
+    )
+
+
+def _on_cpu(context: Any, *operands: Any, **params: Any) -> Any:
+    module = context.module_context
+    # XLA cannot cut a kernel up among devices. Inside `shard_map` there is no need to.
+    devices = getattr(module.axis_context, "num_devices", 1)
+    if not kernels_are_on():
+        function = _elsewhere
+    elif devices > 1:
+        function = _on_devices
+    else:
+        function = partial(_compiled, launch=partial(_launch, keep=module.add_keepalive))
+    return mlir.lower_fun(function, multiple_results=True)(context, *operands, **params)
+
+
+def _compiled(*operands: Any, program: Program, lines: Lines, manner: Manner, launch: Any) -> list:
+    params = {"program": program, "lines": lines, "manner": manner}
+    obstacle = program.remembered(obstacle_to, manner.is_open)
+    if obstacle and manner.name:
+        _say_once(f"sgjax's CPU kernels cannot do {obstacle}, so {manner.name} runs as plain JAX")
+    if not lines.sizes:
+        return in_kernels(program.jaxpr, operands, launch, manner.is_open)
+    whole = jax.make_jaxpr(partial(plainly if obstacle else kernel_p.bind, **params))(*operands)
+    return in_kernels(Traced.of(whole), operands, launch, manner.is_open)
+
+
+def _launch(jaxpr: Traced, operands: Sequence[Any], keep: Callable[[Any], None]) -> list:
+    try:
+        source = source_of(graph_of(jaxpr, {}), host())
+        keep(lease := library().lease(source.text))
+    # Kernels rest on the inside of JAX and on LLVM, where a new version may break anything.
+    except Exception as error:
+        _say_once(f"sgjax cannot compile a CPU kernel under jax {jax.__version__} ({error!r:.200})")
+        return evaluate(jaxpr, operands, _without_kernel)
+    types = [jax.ShapeDtypeStruct(each.aval.shape, each.aval.dtype) for each in jaxpr.outvars]
+    call = jax.ffi.ffi_call(
+        HANDLER, [*types, jax.ShapeDtypeStruct((source.scratch_bytes,), np.uint8)]
+    )
+    given = (jnp.asarray(operands[k], jaxpr.invars[k].aval.dtype) for k in source.reads)
+    return list(call(lease.key, *given))[:-1]
+
+
+def _without_kernel(equation: Any, operands: list) -> list:
+    is_kernel = equation.primitive is kernel_p
+    return plainly(*operands, **equation.params) if is_kernel else bind(equation, operands)
+
+
+def _on_devices(*operands: Any, program: Program, lines: Lines, manner: Manner) -> list:
+    """Each device takes some of the lines. The last is repeated until their number divides."""
+    axes = range(len(lines.sizes))[slice(*lines.sharing.among)] if lines.sharing else ()
+    if lines.sharing is None or not axes:
+        return plainly(*operands, program=program, lines=lines, manner=manner)
+    mesh, shared = lines.sharing.mesh, max(axes, key=lambda axis: lines.sizes[axis])
+    count = lines.sizes[shared]
+    each = -(-count // mesh.size)
+
+    def padded(array: Any, axis: int | None) -> Any:
+        widths = [(0, (each * mesh.size - count) * (k == axis)) for k in range(jnp.ndim(array))]
+        return array if axis is None else jnp.pad(array, widths, mode="edge")
+
+    def layout(axes: Sequence[int | None]) -> PartitionSpec:
+        axis = axes[shared]
+        return PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, mesh.axis_names)
+
+    own = lines._replace(
+        sizes=(*lines.sizes[:shared], each, *lines.sizes[shared + 1 :]), sharing=None
+    )
+    results = jax.shard_map(
+        lambda *arrays: list(kernel_p.bind(*arrays, program=program, lines=own, manner=manner)),
+        mesh=mesh,
+        in_specs=tuple(map(layout, lines.inputs)),
+        out_specs=list(map(layout, lines.outputs)),
+        check_vma=False,
+    )(*(padded(array, axes[shared]) for array, axes in zip(operands, lines.inputs, strict=True)))
+    pairs = zip(results, lines.outputs, strict=True)
+    return [lax.slice_in_dim(array, 0, count, axis=axes[shared]) for array, axes in pairs]
+
+
+@functools.cache
+def _say_once(cause: str) -> None:
+    warnings.warn(
+        f"{cause}. Results are the same, but runs may be several times slower.", stacklevel=1
+    )
+
+
+mlir.register_lowering(kernel_p, mlir.lower_fun(_elsewhere, multiple_results=True))
+mlir.register_lowering(kernel_p, _on_cpu, platform="cpu")
