@@ -18,6 +18,8 @@ from .tensors import neutral
 
 # A row of so few entries is taken one at a time, and for so few nodes without a loop.
 _SHORT_ROW, _FEW_NODES = 3, 24
+# So many vectors take a third of the first-level cache.
+_CACHED_VECTORS, _MANY_SHARED = 256, 4
 
 
 def buffers_of(stage: Stage, storage: Storage) -> list[Buffer]:
@@ -51,6 +53,21 @@ class _Loop:
         self.origins = {b: function.origin(b) for b in dict.fromkeys(buffers_of(stage, storage))}
 
     def write(self, first: Count, last: Count) -> None:
+        width = self._strip_width()
+        with self.f.counting(0, self.length, width) as start:
+            end = self.f.least(self.f.linear([start], [1], width), self.length)
+            self._rows(first, last, start, end)
+
+    def _strip_width(self) -> int:
+        """What every row reads, as the modes in a product, stays in the cache if rows are short."""
+        places = (self.storage.place_of(node) for node in self.stage.loaded)
+        shared = sum(len(p.strides) > 1 and p.strides[-1] != 0 == p.strides[-2] for p in places)
+        reduces = any(node.kind == "reduce" and self._is_along(node) for node in self.stage.stored)
+        if shared < _MANY_SHARED or reduces:
+            return self.length
+        return max(_CACHED_VECTORS // shared, 4) * self.lanes
+
+    def _rows(self, first: Count, last: Count, start: Count, end: Count) -> None:
         f, stage = self.f, self.stage
         with f.counting(first, last) as row:
             self.row, self.starts = f.unravelled(row, stage.shape[:-1]), {}
@@ -62,7 +79,7 @@ class _Loop:
                 for index in range(self.length):
                     self._vector(index, dict(zip(along, carried, strict=True)))
             else:
-                with f.counting(0, self.length, self.lanes, carried) as index:
+                with f.counting(start, end, self.lanes, carried) as index:
                     self._vector(index, dict(zip(along, carried, strict=True)))
             for (node, own), (_, name) in zip(sums.items(), carried, strict=True):
                 self._accumulate(node, self._folded(node.detail[0], own._replace(name=name)), None)
