@@ -27,6 +27,13 @@ def flood(inputs: dict) -> jax.Array:
     return sg.solve(beach, inputs, 4.0, cells=(48, 24)).mean("depth").mean()
 
 
+def study() -> sg.Solution:
+    inputs = {"gamma": sg.Uniform(1.3, 1.5), "interface": sg.Normal(0.5, 0.01)}
+    return sg.converge(
+        sg.cases.get("sod").model, inputs, 0.1644, "density", tolerance=1e-3
+    ).solution
+
+
 WAVE = {"amplitude": 0.1, "manning": 0.02}
 CALLS = {
     "Collocation(9)": lambda: tube(sg.Collocation(9)),
@@ -34,6 +41,7 @@ CALLS = {
     "HighResolution": lambda: tube(sg.Collocation(9), scheme=sg.HighResolution()),
     "flood": lambda: flood(WAVE),
     "gradient": lambda: jax.grad(flood)(WAVE),
+    "converge": study,
 }
 started = time.perf_counter()
 jax.block_until_ready(CALLS[sys.argv[1]]())

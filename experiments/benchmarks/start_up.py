@@ -13,7 +13,7 @@ from collections import defaultdict
 from pathlib import Path
 
 ROUNDS, HERE = 2, Path(__file__).parent
-CALLS = "Collocation(9)", "Galerkin(8)", "HighResolution", "flood", "gradient"
+CALLS = "Collocation(9)", "Galerkin(8)", "HighResolution", "flood", "gradient", "converge"
 
 
 def run(*command: object, **settings: str) -> tuple[str, float]:

@@ -58,24 +58,13 @@ class AbstractSpace(eqx.Module):
     def multiply(self, first: Stored, second: Stored) -> Stored:
         return self.project(self.evaluate(first) * self.evaluate(second))
 
-    def by_element(
-        self, function: Callable[..., Any], most_nodes: int | None, *arguments: Any
-    ) -> Any:
-        """Call `function(space, *arguments)` for each element, all at once or in groups.
+    def by_element(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call `function(space, *arguments)` for each element.
 
         A space of several elements is a stack of spaces, and offers nothing but this. The
         arguments and the result are then stacks too.
         """
-        if self.nodes.weights.ndim == 1:
-            return function(self, *arguments)
-        count, nodes = self.nodes.weights.shape
-        most = count if most_nodes is None else max(most_nodes // nodes, 1)
-        # A divisor leaves no remainder to compile apart.
-        size = next(k for k in range(min(most, count), 0, -1) if count % k == 0)
-        if size == count:
-            return jax.vmap(function)(self, *arguments)
-        body = jax.checkpoint(lambda each: function(*each), prevent_cse=False)
-        return lax.map(body, (self, *arguments), batch_size=size if size > 1 else None)
+        return (function if self.nodes.weights.ndim == 1 else jax.vmap(function))(self, *arguments)
 
 
 @final

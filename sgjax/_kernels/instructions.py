@@ -19,7 +19,7 @@ _INTRINSICS = {
 }
 # The C library has these, for one number at a time.
 _IN_C = frozenset(
-    "exp exp2 expm1 log log1p pow cbrt sin cos tan asin acos atan atan2 sinh cosh tanh asinh "  # noqa: SIM905
+    "exp2 expm1 log log1p pow cbrt sin cos tan asin acos atan atan2 sinh cosh tanh asinh "  # noqa: SIM905
     "acosh atanh erf erfc lgamma nextafter".split()
 )
 FUNCTIONS = ("sqrt", "floor", "ceil", *sorted(_IN_C))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .elementary import exponential, power, whole_power
 from .graph import BOOL, Walk, value_of
 from .instructions import FUNCTIONS
 from .tensors import Tensor, concatenated, neutral, total, with_size
@@ -61,15 +62,6 @@ def _in_total_order(kind: str, _: Parameters, first: Tensor, second: Tensor) -> 
 
 def _abs(_: Parameters, x: Tensor) -> Tensor:
     return x.apply("abs") if x.dtype.kind == "f" else x.apply("lt", 0).select(x.apply("neg"), x)
-
-
-def _power(x: Tensor, exponent: int) -> Tensor:
-    if exponent < 0:
-        return x.filled(1).apply("div", _power(x, -exponent))
-    if exponent < 2:
-        return x if exponent else x.filled(1)
-    half = _power(x, exponent // 2)
-    return half.apply("mul", half).apply("mul", _power(x, exponent % 2))
 
 
 def _select(_: Parameters, which: Tensor, *cases: Tensor) -> Tensor:
@@ -200,11 +192,12 @@ RULES: dict[str, Rule] = {
     "abs": _abs,
     "sign": _sign,
     "not": lambda _, x: x.apply("xor", neutral("and", x.dtype)),
-    "square": lambda _, x: _power(x, 2),
-    "integer_pow": lambda p, x: _power(x, p["y"]),
-    "pow": lambda _, x, y: x.apply("pow", y.astype(x.dtype)),
-    "rsqrt": lambda _, x: _power(x.apply("sqrt"), -1),
-    "logistic": lambda _, x: _power(x.apply("neg").apply("exp").apply("add", 1), -1),
+    "square": lambda _, x: whole_power(x, 2),
+    "integer_pow": lambda p, x: whole_power(x, p["y"]),
+    "pow": lambda _, x, y: power(x, y),
+    "exp": lambda _, x: exponential(x),
+    "rsqrt": lambda _, x: whole_power(x.apply("sqrt"), -1),
+    "logistic": lambda _, x: whole_power(exponential(x.apply("neg")).apply("add", 1), -1),
     "round": lambda p, x: x.apply("round_to_even" if p["rounding_method"] else "round"),
     "is_finite": lambda _, x: x.apply("abs").apply("lt", math.inf),
     "clamp": lambda _, least, x, most: x.clipped(least, most),

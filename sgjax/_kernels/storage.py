@@ -1,5 +1,6 @@
 """Which of a graph's nodes lie in memory, and where."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from .calls import Branch, Repeat, Use
 from .graph import Graph, Index, Node, Shape, dense_strides
 
-CACHE_LINE, _PAGE = 64, 4096
+CACHE_LINE, _PAGE, _LONG_ROW = 64, 4096, 32
 # These have no entries of their own to put anywhere.
 _BORROWED = ("input", "table", "view", "reshape", "constant", "iota")
 
@@ -80,8 +81,11 @@ class Storage:
 
     def keep(self, node: Node) -> Place:
         if node not in self.places:
-            buffer = Buffer(node.size * node.dtype.itemsize)
-            self.places[node] = Place(buffer, 0, dense_strides(node.shape))
+            shape, size = node.shape, node.dtype.itemsize
+            # A vector that straddles two cache lines takes twice as long to load.
+            if len(shape) > 1 and shape[-1] >= _LONG_ROW and node.kind not in ("copy", "result"):
+                shape = (*shape[:-1], aligned(shape[-1] * size) // size)
+            self.places[node] = Place(Buffer(math.prod(shape) * size), 0, dense_strides(shape))
         return self.places[node]
 
     def place_of(self, node: Node) -> Place:

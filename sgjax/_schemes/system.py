@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import AbstractSpace
 from .._inputs.named import BoundModel, Inputs
+from .._kernels.kernel import as_kernel
 from .._mesh.bodies import body_fields
 from .._mesh.coefficients import Coefficients, coefficients, steady_rates
 from .._mesh.grid import Grid, Line
@@ -22,11 +23,6 @@ from .._support.devices import Placement
 from .._support.fields import Fields
 
 Result = TypeVar("Result")
-
-# So many nodes times cells of a step's arrays fit in a CPU's cache.
-CACHED_VALUES = 2**14
-# Up to so many they fit its last level, and a loop over elements costs more than it saves.
-_MOST_UNBLOCKED = 2**19
 
 
 class System(eqx.Module):
@@ -78,18 +74,17 @@ class System(eqx.Module):
     ) -> Result:
         """Call `function(system, *arguments)` for each element. A scheme sees only one.
 
-        A `heavy` function, which passes over its arrays many times, gets a cacheful at a time.
+        A `heavy` function passes over its arrays many times, so it is a kernel for each element.
         """
+        are_many = self.space.nodes.weights.ndim > 1
 
         def on(space: AbstractSpace, ranges: Array | None, laid: Coefficients, *own: Any) -> Result:
-            return function(replace(self, space=space, ranges=ranges, coefficients=laid), *own)
+            call = partial(
+                function, replace(self, space=space, ranges=ranges, coefficients=laid), *own
+            )
+            return as_kernel(call) if heavy and are_many else call()
 
-        # A loop over elements would visit the devices that share them in turn.
-        blocked = heavy and self.placement.on_cpu and self.placement.mesh is None
-        large = self.space.nodes.weights.size * self.grid.size > _MOST_UNBLOCKED
-        # The loop also copies each part in and out.
-        most_nodes = CACHED_VALUES // 2 // self.grid.size if blocked and large else None
-        return self.space.by_element(on, most_nodes, self.ranges, self.coefficients, *arguments)
+        return self.space.by_element(on, self.ranges, self.coefficients, *arguments)
 
     def shared_out(self, state: Fields) -> Fields:
         """Among the devices: along x, or else by block."""

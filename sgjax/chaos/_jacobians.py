@@ -161,5 +161,5 @@ def _imaginary_speeds(
         return lax.map(partial(in_cell, space), (cells, places), batch_size=at_once)
 
     local = ensemble.local(state) if ensemble.blocks > 1 else state
-    found = ensemble.space(None).by_element(in_element, None, local)
+    found = ensemble.space(None).by_element(in_element, local)
     return found.reshape(-1, *points.shape[:-1]).max(axis=0)

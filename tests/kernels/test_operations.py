@@ -20,7 +20,14 @@ def on_floats(x, y):
     found = [getattr(jnp, name)(x) for name in one.split()]
     found += [getattr(jnp, name)(x, y) for name in two.split()]
     found += [lax.round(x), lax.rsqrt(x), x**3, x**-2, x / 4, special.erf(x), jax.nn.sigmoid(x)]
-    return [*found, abs(x) ** y, lax.clamp(-x * x, y, x * x), x.astype(np.int32), x.astype(bool)]
+    return [
+        *found,
+        abs(x) ** y,
+        *(abs(x) ** k for k in (-1.5, 0.0, 0.5, 3.0)),
+        lax.clamp(-x * x, y, x * x),
+        x.astype(np.int32),
+        x.astype(bool),
+    ]
 
 
 def on_integers(a, b):
@@ -83,6 +90,14 @@ CASES = {
     "indexing": (indexing, BLOCK, PLACES),
     "looping": (looping, BLOCK, PLACES),
 }
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_exponential_is_right_to_its_last_digits(dtype):
+    limits = np.finfo(dtype)
+    x = np.linspace(np.log(limits.tiny) + 0.01, np.log(limits.max) - 0.01, 10_007).astype(dtype)
+    (found,) = run_guarded(jnp.exp, [x], 256)
+    np.testing.assert_allclose(found, np.exp(x.astype(np.longdouble)), rtol=2 * limits.eps)
 
 
 @pytest.mark.parametrize("name", CASES)
