@@ -3,26 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo docs pictures test test-samples test-thorough test-tuned test-all test-lowest lint experiments benchmark
+.PHONY: demo docs pictures test test-slow lint experiments benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/sgjax run sod-gamma --tolerance 5e-4 --field density
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough and not tuned and not samples"
+	$(BIN)/python -m pytest -n auto --dist loadfile -m "not thorough and not samples"
 
-test-samples: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto -m samples
-
-test-thorough: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto -rfEs -m thorough
-
-test-tuned: $(VENV)/.installed-dev
-	SGJAX_TEST_OPTIMISED=1 $(BIN)/python -m pytest -n auto -rfEs -m tuned
-
-test-all: test test-samples test-thorough test-tuned
-
-test-lowest: $(LOWEST)/bin/python
+test-slow: $(VENV)/.installed-dev $(LOWEST)/bin/python
+	$(BIN)/python -m pytest -n auto --dist worksteal -rfEs -m "thorough or samples"
 	bash tests/lowest.sh $(LOWEST)
 
 # A warning, such as a broken link, fails it.

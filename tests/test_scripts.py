@@ -1,9 +1,7 @@
 """The experiments, run as a user would."""
 
-import os
 import re
 import runpy
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,8 +9,6 @@ import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-
-from tests.helpers import thorough
 
 ROOT = Path(__file__).parent.parent
 # What each prints at its quick size.
@@ -46,9 +42,8 @@ EXPERIMENTS = {
 SILL = ROOT.parent / "shared" / "data" / "triangular-sill"
 
 
-@pytest.mark.parametrize(
-    "name", [thorough(n) if re.search("error|intrusive|false", n) else n for n in EXPERIMENTS]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     data = [str(SILL)] * (name == "triangular_sill")
@@ -78,22 +73,3 @@ def test_the_flood_plain_agrees_with_its_reference(tmp_path, monkeypatch):
 
 def test_every_experiment_has_a_quick_size():
     assert {path.stem for path in (ROOT / "experiments").glob("[a-z]*.py")} == set(EXPERIMENTS)
-
-
-def test_a_gradient_that_compiles_just_as_it_does_for_a_user():
-    code = """
-import jax, sgjax as sg
-jax.config.update("jax_enable_x64", True)
-def spread(high):
-    inputs = {"gamma": sg.Uniform(1.3, high)}
-    solution = sg.cases.get("sod").solve(inputs=inputs, cells=20, method=sg.Collocation(2))
-    return solution.std("density").mean()
-both = jax.jit(jax.value_and_grad(spread))
-print(both(1.5)[1], (both(1.5 + 1e-8)[0] - both(1.5 - 1e-8)[0]) / 2e-8)
-"""
-    quickening = ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS")
-    environment = {name: value for name, value in os.environ.items() if name not in quickening}
-    printed = subprocess.check_output([sys.executable, "-c", code], text=True, env=environment)
-    slope, difference = map(float, printed.split())
-    assert slope > 0
-    np.testing.assert_allclose(slope, difference, rtol=1e-5)

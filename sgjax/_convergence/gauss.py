@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._inputs.base import AbstractDistribution, element_scores
 from .._inputs.discrete import AbstractDiscrete
+from .._support.compiling import jit_in_kernels
 
 
 def gauss_rule(germ: AbstractDistribution, points: int, elements: int) -> tuple[Any, Any]:
@@ -44,12 +44,12 @@ def in_parts(function: Callable[[np.ndarray], Any], rows: np.ndarray, size: int)
     return np.concatenate([np.asarray(function(part)) for part in parts])[: len(rows)]
 
 
-@eqx.filter_jit
+@jit_in_kernels
 def _compiled_rule(germ: AbstractDistribution, points: int, elements: int) -> tuple[Array, Array]:
     axis = germ.axis(points, elements)
     return axis.germs, axis.rule.weights
 
 
-@eqx.filter_jit
+@jit_in_kernels
 def _compiled_germs(germ: AbstractDistribution, scores: Any) -> Float[Array, " point"]:
     return germ.germ_at(scores)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -15,6 +14,7 @@ from .._chaos.ensembles import AbstractEnsemble, SparseEnsemble
 from .._inputs.named import Inputs, on_tensor_grid
 from .._methods.base import AbstractMethod
 from .._methods.collocation import Collocation
+from .._support.compiling import jit_in_kernels
 from .gauss import gauss_rule, germs_at, in_parts
 from .moments import Terms
 
@@ -158,12 +158,12 @@ class Rules:
         return math.inf if distinct is None else int(distinct[0])
 
 
-@eqx.filter_jit
+@jit_in_kernels
 def ensemble_of(method: AbstractMethod, inputs: Inputs) -> AbstractEnsemble:
     return method.ensemble(inputs)
 
 
-@eqx.filter_jit
+@jit_in_kernels
 def _values_at(inputs: Inputs, germs: Any) -> dict[str, Array]:
     return inputs.nodes(list(germs.T), jnp.ones(len(germs))).random
 

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import ShapedArray
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
@@ -145,7 +146,7 @@ def _batched(axis: Any, box: tuple, positions: tuple, means: BoxMeans) -> tuple[
 
 _means_p = Primitive("raster_means")
 _means_p.def_impl(_by_callback)
-_means_p.def_abstract_eval(lambda *box, means: jax.core.ShapedArray(box[0].shape, box[0].dtype))
+_means_p.def_abstract_eval(lambda *box, means: ShapedArray(box[0].shape, box[0].dtype))
 batching.fancy_primitive_batchers[_means_p] = _batched
 mlir.register_lowering(_means_p, mlir.lower_fun(_off_cpu, multiple_results=False))
 mlir.register_lowering(_means_p, mlir.lower_fun(_by_callback, multiple_results=False), "cpu")

@@ -73,9 +73,10 @@ def prepare_call(node: Node, use: Use, storage: Storage, compiler: Compiler, thr
     results = {k: array(each) for k, each in use.results.items()}
     if isinstance(node.detail, ForEach):
         call = _for_each(node.detail, operands, results, compiled, threads)
+    elif isinstance(node.detail, Branch):
+        call = _branch(node.detail, operands, results, compiled)
     else:
-        prepare = _branch if isinstance(node.detail, Branch) else _repeat
-        call = prepare(node.detail, operands, results, compiled)
+        call = _repeat(node.detail, operands, results, compiled)
     call.buffers.extend(each.place.buffer for each in (*operands.values(), *results.values()))
     return call
 

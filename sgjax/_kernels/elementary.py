@@ -36,7 +36,7 @@ def power(x: Tensor, exponent: Tensor) -> Tensor:
 
 
 def exponential(x: Tensor) -> Tensor:
-    """exp(x) = 2**n exp(r), with n whole and |r| at most log(2) / 2, where Taylor's series serves."""
+    """exp(x) = 2**n exp(r), with n whole and r so small that Taylor's series serves."""
     limits, size = np.finfo(x.dtype), x.dtype.itemsize
     reach = 1.5 * limits.maxexp * math.log(2)
     x = x.clipped(-reach, reach)

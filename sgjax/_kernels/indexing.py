@@ -28,8 +28,8 @@ def _window(x: Tensor, shape: Shape, starts: dict[int, Tensor], axes: Sequence[i
 
 def _within(start: Tensor, room: int) -> Tensor:
     start = as_index(start)
-    if not room or (known := value_of(start.node)) is not None:
-        return start.filled(room and min(max(int(known), 0), room))
+    if not room:
+        return start.filled(0)
     return start.clipped(0, room)
 
 
@@ -94,7 +94,8 @@ def _scatter(
     numbers = p["dimension_numbers"]
     windows = list(numbers.update_window_dims)
     listed = [axis for axis in range(updates.rank) if axis not in windows]
-    paired = dict(zip(numbers.scatter_indices_batching_dims, numbers.operand_batching_dims))  # noqa: B905
+    pairs = numbers.scatter_indices_batching_dims, numbers.operand_batching_dims
+    paired = dict(zip(*pairs, strict=True))
     kept = [k for k in range(x.rank) if k not in (*numbers.inserted_window_dims, *paired.values())]
     # The axis of x that each of the updates' axes runs along, for those that do.
     along = dict(zip(windows, kept, strict=True)) | {listed[k]: own for k, own in paired.items()}

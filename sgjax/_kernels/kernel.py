@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.core import Tracer
 from jax.extend.core import jaxprs_in_params
 
 from .jaxprs import Traced, evaluate, opened
@@ -75,7 +76,7 @@ def _names_devices(jaxpr: Any) -> bool:
 def _without_closure(jaxpr: Traced) -> tuple[Traced, list]:
     """What it closes over becomes its first inputs, apart from short tables of known numbers."""
     pairs = dict(zip(jaxpr.constvars, jaxpr.consts, strict=True))
-    shared = {v: c for v, c in pairs.items() if isinstance(c, jax.core.Tracer) or v.aval.size > 64}
+    shared = {v: c for v, c in pairs.items() if isinstance(c, Tracer) or v.aval.size > 64}
     fixed = {v: c for v, c in pairs.items() if v not in shared}
     jaxpr = jaxpr._replace(
         constvars=[*fixed], consts=[*fixed.values()], invars=[*shared, *jaxpr.invars]

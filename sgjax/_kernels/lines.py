@@ -34,7 +34,7 @@ class Lines(NamedTuple):
         """With one more mapped axis, the outermost."""
 
         def with_new(axes: Axes, new: int | None) -> Any:
-            return new, *(k if None in (k, new) else k + (k >= new) for k in axes)  # pyright: ignore
+            return new, *(k if k is None or new is None else k + (k >= new) for k in axes)
 
         inputs = tuple(map(with_new, self.inputs, positions))
         outputs = tuple(with_new(axes, 0) for axes in self.outputs)
@@ -47,7 +47,7 @@ class Lines(NamedTuple):
 
         def without_first(axes: Axes) -> Any:
             first, *rest = axes
-            return tuple(k if None in (k, first) else k - (k > first) for k in rest)  # pyright: ignore
+            return tuple(k if k is None or first is None else k - (k > first) for k in rest)
 
         inputs, outputs = (tuple(map(without_first, each)) for each in (self.inputs, self.outputs))
         inner = Lines(self.sizes[1:], inputs, outputs).vectorised(function)

@@ -41,7 +41,8 @@ def _on_cpu(context: Any, *operands: Any, **params: Any) -> Any:
     module = context.module_context
     # XLA cannot cut a kernel up among devices. Inside `shard_map` there is no need to.
     devices = getattr(module.axis_context, "num_devices", 1)
-    if not kernels_are_on():
+    # A kernel lives only in this process.
+    if not kernels_are_on() or module.lowering_parameters.for_export:
         function = _elsewhere
     elif devices > 1:
         function = _on_devices

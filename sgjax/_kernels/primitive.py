@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.core import ShapedArray
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, partial_eval
@@ -37,7 +38,7 @@ def plainly(*operands: Any, program: Program, lines: Lines, manner: Manner) -> l
 @kernel_p.def_abstract_eval
 def _types(*_: Any, program: Program, lines: Lines, manner: Manner) -> list:
     return [
-        jax.core.ShapedArray(lines.whole_shape(k, own.shape), own.dtype, own.weak_type)
+        ShapedArray(lines.whole_shape(k, own.shape), own.dtype, own.weak_type)
         if lines.sizes
         else own
         for k, own in enumerate(program.outputs)

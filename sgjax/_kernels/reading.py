@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend.core import JaxprEqn
 
 from . import indexing, rules
 from .calls import Body, Branch, ForEach, Repeat
@@ -41,7 +40,7 @@ class _Reader:
             return Tensor(self.graph, self.graph.constant(value, own.dtype), ())
         return Tensor(self.graph, self.graph.table(np.asarray(value, own.dtype)), own.shape)
 
-    def _apply(self, equation: JaxprEqn, given: list[Tensor]) -> Sequence[Tensor]:
+    def _apply(self, equation: Any, given: list[Tensor]) -> Sequence[Tensor]:
         name, params = equation.primitive.name, equation.params
         if rule := RULES.get(name):
             found = rule(params, *given)
@@ -61,13 +60,13 @@ class _Reader:
         readers = {KERNEL: self._kernel, "cond": self._cond, "while": self._while}
         return readers.get(name, self._scan)(equation, given)
 
-    def _called(self, detail: Any, given: Sequence[Tensor], equation: JaxprEqn) -> list[Tensor]:
+    def _called(self, detail: Any, given: Sequence[Tensor], equation: Any) -> list[Tensor]:
         types = [each.aval for each in equation.outvars]
         operands = [self.graph.in_memory(each.node) for each in given]
         found = self.graph.call(detail, operands, [(squeezed(t.shape), t.dtype) for t in types])
         return [Tensor(self.graph, n, own.shape) for n, own in zip(found, types, strict=True)]
 
-    def _kernel(self, equation: JaxprEqn, given: list[Tensor]) -> list[Tensor]:
+    def _kernel(self, equation: Any, given: list[Tensor]) -> list[Tensor]:
         program, lines = equation.params["program"], equation.params["lines"]
         types, sizes = [each.aval for each in equation.outvars], lines.sizes
         if not squeezed(sizes):
@@ -92,21 +91,21 @@ class _Reader:
         given = list(map(mapped_first, given, lines.inputs))
         return self._called(ForEach(body, squeezed(sizes), orders), given, equation)
 
-    def _cond(self, equation: JaxprEqn, given: list[Tensor]) -> list[Tensor]:
+    def _cond(self, equation: Any, given: list[Tensor]) -> list[Tensor]:
         branches = equation.params["branches"]
         if (known := value_of(given[0].node)) is not None:
             return self.read(branches[min(max(int(known), 0), len(branches) - 1)], given[1:])
         bodies = tuple(self._body(each, range(1, len(given))) for each in branches)
         return self._called(Branch(bodies), given, equation)
 
-    def _while(self, equation: JaxprEqn, given: list[Tensor]) -> list[Tensor]:
+    def _while(self, equation: Any, given: list[Tensor]) -> list[Tensor]:
         params, count = equation.params, len(given)
         first, constants = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
         test = self._body(params["cond_jaxpr"], (*range(first), *range(constants, count)))
         body = self._body(params["body_jaxpr"], range(first, count))
         return self._repeated(Repeat(body, constants, count - constants, test), given, equation)
 
-    def _scan(self, equation: JaxprEqn, given: list[Tensor]) -> list[Tensor]:
+    def _scan(self, equation: Any, given: list[Tensor]) -> list[Tensor]:
         params, (constants, carried) = equation.params, scan_counts(equation)
         if params["length"] == 1:
             rows = [each.picked(0, 0) for each in given[constants + carried :]]
@@ -116,7 +115,7 @@ class _Reader:
         loop = Repeat(body, constants, carried, None, params["length"], params["reverse"])
         return self._repeated(loop, given, equation)
 
-    def _repeated(self, loop: Repeat, given: list[Tensor], equation: JaxprEqn) -> list[Tensor]:
+    def _repeated(self, loop: Repeat, given: list[Tensor], equation: Any) -> list[Tensor]:
         for k in range(loop.constants, loop.constants + loop.carried):
             given[k] = Tensor(self.graph, self.graph.dense(given[k].node), given[k].shape)
         return self._called(loop, given, equation)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._chaos.ensembles import ModalEnsemble
 from .._support.checks import TRACING_ERRORS, check_known
+from .._support.compiling import jit_in_kernels
 from .quantity import Quantity
 
 StateFunction: TypeAlias = Callable[[dict[str, Float[Array, " cell"]]], ArrayLike]
@@ -24,7 +25,7 @@ class Leading(NamedTuple):
     runs: int
     times: int
 
-    @eqx.filter_jit
+    @jit_in_kernels
     def map(
         self,
         statistic: Callable[..., Result],

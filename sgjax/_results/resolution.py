@@ -14,6 +14,7 @@ from .._chaos.basis import Basis, Local
 from .._chaos.ensembles import ModalEnsemble, ProjectedEnsemble, SparseEnsemble, dropped_shares
 from .._support.accuracy import TOLERANCE, in_float32, noise_floor
 from .._support.checks import is_concrete, place_of
+from .._support.compiling import jit_in_kernels
 from .._support.numerics import contract, divide
 from .balance import moment_error, outweighs_grid
 from .mapping import Leading
@@ -173,7 +174,7 @@ def resolution(
     return _over_time(leading, found, quantity, on_grid, limiter_is_busy)
 
 
-@eqx.filter_jit
+@jit_in_kernels
 def _over_time(
     leading: Leading, found: _AtOneTime, quantity: Quantity, on_grid: Array | None, busy: Array
 ) -> Resolution:

@@ -79,9 +79,8 @@ class System(eqx.Module):
         are_many = self.space.nodes.weights.ndim > 1
 
         def on(space: AbstractSpace, ranges: Array | None, laid: Coefficients, *own: Any) -> Result:
-            call = partial(
-                function, replace(self, space=space, ranges=ranges, coefficients=laid), *own
-            )
+            element = replace(self, space=space, ranges=ranges, coefficients=laid)
+            call = partial(function, element, *own)
             return as_kernel(call) if heavy and are_many else call()
 
         return self.space.by_element(on, self.ranges, self.coefficients, *arguments)

@@ -53,6 +53,17 @@ def jit_by_model(function: Function, run: bool = True) -> Function:
     return cast(Function, call)
 
 
+def jit_in_kernels(function: Function) -> Function:
+    """`eqx.filter_jit`, with as much as possible in kernels, which compile sooner."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        arrays, rest = _split_in_kernels(lambda: function(*arguments, **options))
+        return rest.joined(arrays)
+
+    return cast(Function, eqx.filter_jit(call))
+
+
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Tracing makes many objects that last, and a seventh of its time went on looking at them."""
@@ -94,12 +105,16 @@ def _split(tree: Any) -> tuple[list[Any], _Fixed]:
     return arrays, _Fixed(structure, tuple(held(None if eqx.is_array(x) else x) for x in leaves))
 
 
+def _split_in_kernels(function: Callable[[], Any]) -> tuple[list[Any], _Fixed]:
+    return as_kernel(lambda: _split(function()), Manner(is_open=True))
+
+
 def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Any:
     def traced(arrays: list[Any]) -> tuple[list[Any], _Fixed]:
         # On a GPU, a product in a user's flux would otherwise keep only three digits.
         chosen = jax.config.jax_default_matmul_precision  # pyright: ignore[reportAttributeAccessIssue]
         with jax.default_matmul_precision(chosen or "highest"):
-            return as_kernel(lambda: _split(function(*fixed.joined(arrays))), Manner(is_open=True))
+            return _split_in_kernels(lambda: function(*fixed.joined(arrays)))
 
     traced.__name__ = function.__name__
     return jax.jit(traced)

@@ -84,6 +84,12 @@ def test_a_fault_of_the_compiler_leaves_the_plain_code(monkeypatch):
     np.testing.assert_allclose(found, plain(PLANE, 0.3), atol=1e-14)
 
 
+def test_an_exported_program_needs_no_kernel():
+    exported = jax.export.export(jax.jit(nested(Manner())))(PLANE, 0.3)
+    assert machine.HANDLER + "(" not in exported.mlir_module()
+    np.testing.assert_allclose(exported.call(PLANE, 0.3), plain(PLANE, 0.3), atol=1e-14)
+
+
 def test_threads_change_no_digit(monkeypatch):
     plane, found = np.random.default_rng(1).normal(size=(613, 701)), []
     for threads in (1, 2, 5):

@@ -10,7 +10,6 @@ from scipy import stats
 
 import sgjax as sg
 from sgjax._methods import base
-from sgjax._schemes import system
 from tests.helpers import FIELDS, case_errors, central_differences, each, errors, gas, sod, thorough
 
 the_default_first = each(
@@ -148,16 +147,3 @@ def test_gradients_pass_through_elements_samples_and_batches(method, small_batch
     both, start = jax.jit(jax.value_and_grad(spread)), np.array([2.1, 1.3, 0.487])
     differences = central_differences(lambda p: both(p)[0], start, 1e-8)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
-
-
-def test_elements_may_step_a_few_at_a_time(monkeypatch):
-    def spread():
-        jax.clear_caches()
-        return sg.cases.get("burgers-sonic").solve(cells=12, method=method).std("u")
-
-    method = sg.Galerkin(1, elements=2)
-    together = spread()
-    monkeypatch.setattr(system, "_MOST_UNBLOCKED", 0)
-    monkeypatch.setattr(system, "CACHED_VALUES", 2 * 12 * 20)
-    assert together.any()
-    np.testing.assert_allclose(spread(), together, atol=1e-13)

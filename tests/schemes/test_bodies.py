@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 import sgjax as sg
-from sgjax._schemes import system
+from sgjax._mesh.coefficients import Coefficients
 from tests.helpers import thorough
 
 RAMP = sg.cases.get("ramp")
@@ -130,9 +130,9 @@ def test_lines_that_miss_the_body_are_spared_it_to_no_effect(model, field, monke
         inputs, method = {"size": sg.Uniform(0.16, 0.2), "jump": 9.0}, sg.Collocation(2)
         return sg.solve(lambda **own: model(**own), inputs, 0.3, cells=(20, 16), method=method)
 
-    whole = run()
-    monkeypatch.setattr(system, "CACHED_VALUES", 20 * 2 * 12)
-    np.testing.assert_allclose(run().mean(field), whole.mean(field), rtol=1e-10, atol=1e-12)
+    spared = run()
+    monkeypatch.setattr(Coefficients, "walled", ())
+    np.testing.assert_allclose(spared.mean(field), run().mean(field), rtol=1e-10, atol=1e-12)
 
 
 def test_water_on_and_around_a_body_is_accounted_for(tmp_path):

@@ -35,7 +35,7 @@ def in_all_orders(sweeps: Sequence[Sweep], state: Fields, unrolled: bool) -> Swe
             return (earlier[following] + last[other]) / 2
         return (state, last[following], earlier[other])[number]
 
-    def one_round(results: tuple, number: Any) -> tuple[tuple, Array]:
+    def one_round(results: tuple, number: Any) -> tuple[tuple, Any]:
         def chosen(axis: int) -> Fields:
             if unrolled:
                 return source(number, axis, *results)

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from sgjax._schemes import system
 from tests.helpers import each, sod, thorough
 
 SQUARE = ((0, 1), (0, 1))
@@ -35,9 +34,7 @@ def laid_tube(gamma, axis):
     ],
     ids=lambda value: type(value).__name__,
 )
-def test_a_tube_along_either_axis_is_the_tube(scheme, method, monkeypatch):
-    # Batches of lines that do not divide the grid.
-    monkeypatch.setattr(system, "CACHED_VALUES", 14 * 2 * 4)
+def test_a_tube_along_either_axis_is_the_tube(scheme, method):
     inputs = {"gamma": sg.Uniform(1.3, 1.5)}
     options = {"times": 0.1, "cells": 14, "scheme": scheme, "method": method}
     line = sg.solve(sod, inputs, **options)

@@ -1,0 +1,81 @@
+"""Gradients of a few runs that together reach every equation, scheme and method."""
+
+import functools
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import sgjax as sg
+from sgjax._schemes.choice import SCHEMES, _fitting
+from tests import models
+from tests.helpers import gradient_functions, thorough, three_gradients_agree
+
+RUNS = [
+    pytest.param(models.euler, sg.HighResolution, sg.Galerkin(2)),
+    pytest.param(models.euler, sg.Roe, sg.Collocation(2)),
+    pytest.param(models.burgers, sg.CentralUpwind, sg.SparseCollocation(2)),
+    pytest.param(models.shallow_water, sg.MusclHancock, sg.Galerkin(2)),
+    pytest.param(models.conservation_law, sg.FiniteVolume, sg.MonteCarlo(4, 0)),
+    pytest.param(models.hamilton_jacobi, sg.Relaxation, sg.QuasiMonteCarlo(16, 0)),
+    pytest.param(models.convection, sg.ImmersedUpwind, sg.Galerkin(2)),
+    thorough(models.euler, sg.Splitting, sg.Galerkin(2)),
+    thorough(models.euler, sg.FiniteVolume, sg.Galerkin(1, elements=2)),
+    thorough(models.burgers, sg.Roe, sg.Galerkin(2)),
+    thorough(models.burgers, sg.MusclHancock, sg.EntropyClosure(2)),
+    thorough(models.shallow_water, sg.Splitting, sg.Collocation(2)),
+    thorough(models.flood, sg.HighResolution, sg.Collocation(2)),
+    thorough(models.liouville, sg.HamiltonianPreserving, sg.Galerkin(2)),
+]
+each_run = pytest.mark.parametrize(
+    ("model", "scheme", "method"), RUNS, ids=lambda x: getattr(x, "__name__", type(x).__name__)
+)
+
+
+def test_the_runs_reach_every_scheme_and_equation():
+    used, schemes, _ = zip(*(each.values for each in RUNS), strict=True)
+    assert set(schemes) == set(SCHEMES)
+    assert set(used) >= set(models.MODELS)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("model", models.MODELS)
+def test_every_scheme_of_an_equation_gives_the_same_under_galerkin_and_collocation(model):
+    equation, inputs = model(0.4, 1.0).equation, {"z": sg.Uniform(0.39, 0.41), "b": 1.03}
+    for scheme in _fitting(type(equation)):
+        modal, nodal = (
+            sg.solve(model, inputs, 0.11, cells=10, method=method, scheme=scheme(dt=0.01))
+            for method in (sg.Galerkin(2), sg.Collocation(3))
+        )
+        means = [each.mean(equation.conserved[0]) for each in (modal, nodal)]
+        np.testing.assert_allclose(*means, atol=1e-3, err_msg=scheme.__name__)
+
+
+@functools.cache
+def gradients(model, scheme, method):
+    field = model(0.4, 1.0).equation.conserved[0]
+
+    def objective(solution):
+        mean = solution.mean(field).ravel()
+        weights = jnp.sin(jnp.arange(len(mean), dtype=float))
+        return jnp.sum(weights * mean) + solution.variance(field).sum()
+
+    inputs = {"z": sg.Uniform(0.31, 0.52), "b": 1.03}
+    options = {"times": 0.11, "cells": 10, "method": method, "scheme": scheme(), "throw": False}
+    return gradient_functions(model, inputs, objective, **options)
+
+
+@each_run
+def test_reverse_mode_forward_mode_and_differences_agree(model, scheme, method):
+    assert np.all(three_gradients_agree(*gradients(model, scheme, method)) != 0)
+
+
+@each_run
+def test_the_solve_and_its_gradient_lower_for_cuda(model, scheme, method):
+    start, reverse, _ = gradients(model, scheme, method)
+    text = reverse.trace(start).lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products or not isinstance(method, sg.Galerkin)
+    assert all("HIGHEST" in line for line in products)
