@@ -55,6 +55,7 @@ def flood_gradient(manning: float) -> jax.Array:
 
 
 jax.config.update("jax_enable_x64", True)
+TWO_INPUTS = {"gamma": sg.Uniform(1.3, 1.5), "interface": sg.Uniform(0.45, 0.55)}
 RUNS = {
     "2-D gas": solving(blast, 0.1, 200, sg.Collocation(3)),
     "3-D gas": solving(lambda gamma: blast(gamma, 3), 0.1, 48, sg.Collocation(2)),
@@ -71,6 +72,7 @@ RUNS = {
     "convection": case("convection"),
     "Liouville": case("liouville"),
     "closure": case("sod-interface", cells=200, method=sg.EntropyClosure(8)),
+    "closure, two inputs": case("sod", inputs=TWO_INPUTS, cells=200, method=sg.EntropyClosure(4)),
     "large plane": lambda: sg.solve(blast, {"gamma": 1.4}, 0.01, cells=768),
 }
 

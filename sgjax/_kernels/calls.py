@@ -1,4 +1,4 @@
-"""The nodes that run other graphs: once for each line, one of several, or again and again."""
+"""The nodes that are no part of a stage: maps over lines, branches, loops and long products."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -58,6 +58,13 @@ class Repeat(NamedTuple):
         if not fed_back <= wanted:
             return self.uses(wanted | fed_back)
         return wanted, read | {self.constants + k for k in wanted if k < self.carried}
+
+
+class Product:
+    """Of two matrices."""
+
+    def uses(self, wanted: frozenset[int]) -> tuple[frozenset[int], set[int]]:
+        return wanted, {0, 1}
 
 
 class Use(NamedTuple):

@@ -1,6 +1,6 @@
 """From a graph to the text of an LLVM module, whose function `kernel` computes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .calls import liveness
@@ -18,11 +18,12 @@ _HUGE = 2**22
 class Source(NamedTuple):
     text: str
     scratch_bytes: int
-    # The inputs that it takes, in front of all the outputs.
+    # The inputs that it takes, in front of the outputs.
     reads: tuple[int, ...]
 
 
-def source_of(graph: Graph, target: Target) -> Source:
+def source_of(graph: Graph, wanted: Sequence[int], target: Target) -> Source:
+    """For the outputs with those numbers."""
     module, known, outermost = Module(target), {}, graph
 
     def compiled(
@@ -57,5 +58,5 @@ def source_of(graph: Graph, target: Target) -> Source:
         {k: dense_strides(node.shape) for k, node in enumerate(nodes)}
         for nodes in (graph.inputs, graph.outputs)
     )
-    entry = compiled(graph, inputs, outputs, target.threads)
+    entry = compiled(graph, inputs, {k: outputs[k] for k in wanted}, target.threads)
     return Source(module.text(entry.name), entry.scratch, entry.reads)

@@ -1,4 +1,4 @@
-"""The code of the three kinds of call. Each compiles its bodies first, to learn their needs."""
+"""The code of each kind of call. Each compiles its bodies first, to learn their needs."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,10 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .calls import Body, Branch, ForEach, Repeat, Use
+from .calls import Body, Branch, ForEach, Product, Repeat, Use
 from .function import WORTH_SHARING, Count, Function
 from .graph import Graph, Node, Shape
 from .instructions import type_of
+from .products import write_product
 from .runtime import TILE
 from .storage import CACHE_LINE, Buffer, Place, Storage, aligned
 
@@ -73,6 +74,8 @@ def prepare_call(node: Node, use: Use, storage: Storage, compiler: Compiler, thr
     results = {k: array(each) for k, each in use.results.items()}
     if isinstance(node.detail, ForEach):
         call = _for_each(node.detail, operands, results, compiled, threads)
+    elif isinstance(node.detail, Product):
+        call = _product(operands[0], operands[1], results[0])
     elif isinstance(node.detail, Branch):
         call = _branch(node.detail, operands, results, compiled)
     else:
@@ -87,6 +90,16 @@ def _strides(arrays: Arrays, skipped: int = 0) -> dict[int, Shape]:
 
 def _start(f: Function, buffer: Buffer) -> str:
     return f.moved(*f.origin(buffer))
+
+
+def _product(*arrays: _Array) -> Call:
+    (rows, terms), (_, columns) = arrays[0].shape, arrays[1].shape
+
+    def write(f: Function) -> None:
+        pointers, strides = [each.pointer(f) for each in arrays], [x.place.strides for x in arrays]
+        write_product(f, pointers, strides, (rows, terms, columns), arrays[0].dtype)
+
+    return Call([], rows * terms * columns, write)
 
 
 def _branch(branch: Branch, operands: Arrays, results: Arrays, compiled: Callable) -> Call:

@@ -63,19 +63,25 @@ def _compiled(*operands: Any, program: Program, lines: Lines, manner: Manner, la
 
 
 def _launch(jaxpr: Traced, operands: Sequence[Any], keep: Callable[[Any], None]) -> list:
+    given = [jnp.asarray(x, v.aval.dtype) for x, v in zip(operands, jaxpr.invars, strict=True)]
+    types = [jax.ShapeDtypeStruct(each.aval.shape, each.aval.dtype) for each in jaxpr.outvars]
     try:
-        source = source_of(graph_of(jaxpr, {}), host())
+        graph = graph_of(jaxpr, {})
+        # XLA passes on for nothing what a kernel would have to copy, such as a loop's long log.
+        inputs = dict(zip(graph.inputs, given, strict=True))
+        results = [inputs.get(each.operands[0]) for each in graph.outputs]
+        computed = [k for k, each in enumerate(results) if each is None]
+        source = source_of(graph, computed, host())
         keep(lease := library().lease(source.text))
     # Kernels rest on the inside of JAX and on LLVM, where a new version may break anything.
     except Exception as error:
         _say_once(f"sgjax cannot compile a CPU kernel under jax {jax.__version__} ({error!r:.200})")
         return evaluate(jaxpr, operands, _without_kernel)
-    types = [jax.ShapeDtypeStruct(each.aval.shape, each.aval.dtype) for each in jaxpr.outvars]
-    call = jax.ffi.ffi_call(
-        HANDLER, [*types, jax.ShapeDtypeStruct((source.scratch_bytes,), np.uint8)]
-    )
-    given = (jnp.asarray(operands[k], jaxpr.invars[k].aval.dtype) for k in source.reads)
-    return list(call(lease.key, *given))[:-1]
+    scratch = jax.ShapeDtypeStruct((source.scratch_bytes,), np.uint8)
+    call = jax.ffi.ffi_call(HANDLER, [*(types[k] for k in computed), scratch])
+    found = iter(call(lease.key, *(given[k] for k in source.reads)))
+    pairs = zip(results, types, strict=True)
+    return [next(found) if each is None else each.reshape(own.shape) for each, own in pairs]
 
 
 def _without_kernel(equation: Any, operands: list) -> list:

@@ -12,7 +12,7 @@ from .jaxprs import opened, wrapped
 from .programs import KERNEL, Program
 from .reading import CONTROL, RULES
 
-# XLA multiplies matrices in blocks, which pays once all three sides are longer than this.
+# XLA shares a matrix product among threads, which pays once all three sides are longer than this.
 _LONG_SIDE = 128
 # An array of so many entries costs little to copy.
 _SMALL = 2**12
@@ -22,7 +22,7 @@ def obstacle(equation: JaxprEqn, in_place: bool) -> str | None:
     """What no kernel can do, if this operation is or holds such a thing.
 
     A kernel copies an array to change a part of it. With `in_place` that counts too, as it must for
-    a loop's checkpoints.
+    a loop's checkpoints, and so does a very large matrix product.
     """
     name, params = equation.primitive.name, equation.params
     for each in (*equation.invars, *equation.outvars):
@@ -57,7 +57,7 @@ def _is_ordinary(equation: JaxprEqn, in_place: bool) -> bool:
         update = types[1 if name.startswith("dynamic") else 2]
         if types[0].size > max(_SMALL, 4 * update.size):
             return False
-    if name == "dot_general":
+    if in_place and name == "dot_general":
         summed = math.prod(types[0].shape[axis] for axis in params["dimension_numbers"][0][0])
         return min(summed, *(each.size // max(summed, 1) for each in types)) <= _LONG_SIDE
     if name.startswith("scatter"):

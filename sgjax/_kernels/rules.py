@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .contraction import product
 from .elementary import exponential, power, whole_power
 from .graph import BOOL, Walk, value_of
 from .instructions import FUNCTIONS
@@ -15,8 +16,6 @@ from .tensors import Tensor, concatenated, neutral, total, with_size
 Parameters = dict[str, Any]
 Rule = Callable[..., Tensor | list[Tensor]]
 
-# A matrix product over so few terms is written out, and so joins the work that uses it.
-_MOST_TERMS = 32
 _SHIFTS = ("shift_left", "shift_right_logical", "shift_right_arithmetic")
 _DIRECT = "add sub mul neg max min and or xor lt le gt ge eq ne".split()  # noqa: SIM905
 
@@ -150,35 +149,6 @@ def _running(kind: str, p: Parameters, x: Tensor) -> Tensor:
     return turned(x)
 
 
-def _product(p: Parameters, first: Tensor, second: Tensor) -> Tensor:
-    (summed, batched), operands = p["dimension_numbers"], (first, second)
-    dtype = np.dtype(p["preferred_element_type"] or first.dtype)
-    free = [
-        [axis for axis in range(x.rank) if axis not in (*summed[k], *batched[k])]
-        for k, x in enumerate(operands)
-    ]
-    # Each axis of the terms, as the axis that it is of each operand.
-    axes = [*zip(*batched, strict=True), *((a, None) for a in free[0])]
-    axes += [(None, b) for b in free[1]]
-    sums = list(zip(*summed, strict=True))
-    count = math.prod(first.shape[a] for a, _ in sums)
-    # The longer of the last axes comes last, to be the one that is vectorised.
-    sizes = [second.shape[b] if a is None else first.shape[a] for a, b in axes]
-    at = len(axes) if count > max(sizes[-1:], default=0) else len(axes) - 1
-    axes[at:at] = sums
-    shape = tuple(second.shape[b] if a is None else first.shape[a] for a, b in axes)
-    first, second = (
-        x.astype(dtype).broadcast(shape, [[own[k] for own in axes].index(a) for a in range(x.rank)])
-        for k, x in enumerate(operands)
-    )
-    if len(sums) != 1 or not 0 < count <= _MOST_TERMS or dtype.kind != "f":
-        return first.apply("mul", second).reduced("add", range(at, at + len(sums)))
-    found = first.picked(at, 0).apply("mul", second.picked(at, 0))
-    for term in range(1, count):
-        found = first.picked(at, term).apply("multiply_add", second.picked(at, term), found)
-    return found
-
-
 def _same(_: Parameters, *operands: Tensor) -> list[Tensor]:
     return list(operands)
 
@@ -226,7 +196,7 @@ RULES: dict[str, Rule] = {
     "cumprod": partial(_running, "mul"),
     "argmax": partial(_where_extreme, "max"),
     "argmin": partial(_where_extreme, "min"),
-    "dot_general": _product,
+    "dot_general": product,
     # Those that matter only to JAX's and Equinox's transformations, which are over by now.
     **dict.fromkeys(("stop_gradient", "name", "copy", "copy_p", "optimization_barrier"), _same),
     **dict.fromkeys(("nonbatchable", "nondifferentiable", "nondifferentiable_backward"), _same),

@@ -123,6 +123,10 @@ class Storage:
         if copy not in self.places and known and known.strides == dense:
             self.places[copy] = known
             self.idle.add(copy)
+        elif source.kind == "reshape" and self.keep(copy).strides == dense:
+            (flat,) = source.operands
+            if self._offer(flat, self.places[copy]._replace(strides=dense_strides(flat.shape))):
+                self.idle.add(copy)
         elif self._offer(source, self.keep(copy)):
             self.idle.add(copy)
 

@@ -19,7 +19,9 @@ def run_guarded(function, arguments, vector_bits):
     """The function's results as a flat list, from its kernel."""
     closed = jax.make_jaxpr(function)(*arguments)
     assert obstacle_in(closed) is None
-    source = source_of(graph_of(closed, {}), Target(vector_bits, threads=1))
+    source = source_of(
+        graph_of(closed, {}), range(len(closed.out_avals)), Target(vector_bits, threads=1)
+    )
     given = [np.array(each) for each in jax.tree.leaves(arguments)]
     given = [given[k] for k in source.reads]
     sizes = [each.size * each.dtype.itemsize for each in (*given, *closed.out_avals)]

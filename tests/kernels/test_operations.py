@@ -47,7 +47,14 @@ def combining(x):
     found = [x.sum(axes) for axes in (0, 1, 2, (0, 2), None)] + [x.min(1), x[:, :4].prod(1)]
     found += [(x > 2).any(2), (x > -2).all(1), (x > 0).sum(), x.argmax(2), jnp.sqrt(x).argmin(1)]
     found += [jnp.cumsum(x, 2), lax.cummax(x, 1, reverse=True), jnp.sqrt(x + 3).max((1, 2))]
-    products = "abc,abd->cd", "abc,adc->abd", "abc,dbe->adce", "abc,abc->"
+    products = (
+        "abc,abd->cd",
+        "abc,adc->abd",
+        "abc,dbe->adce",
+        "abc,abc->",
+        "abc,dec->abde",
+        "abc,dbc->ad",
+    )
     return found + [jnp.einsum(each, x, jnp.cos(x)) for each in products]
 
 

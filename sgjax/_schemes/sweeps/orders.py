@@ -1,8 +1,7 @@
 """The orders in which a step takes its sweeps."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -26,34 +25,36 @@ def in_all_orders(sweeps: Sequence[Sweep], state: Fields, unrolled: bool) -> Swe
     Three axes have six orders in four rounds, since those share their first and last sweeps. XLA
     would compile a sweep anew wherever it stands, so there the rounds are a loop.
     """
-    count = len(sweeps)
-    rounds = 2 ** (count - 1)
+    axes, rounds = range(len(sweeps)), 2 ** (len(sweeps) - 1)
 
-    def source(number: int, axis: int, earlier: list[Fields], last: list[Fields]) -> Fields:
-        following, other = (axis + 1) % count, (axis + 2) % count
+    def source(number: int, axis: int, earlier: Callable[[int, int], Fields]) -> Fields:
+        """What a sweep takes, given the results of so many rounds ago along an axis."""
+        following, other = (axis + 1) % len(axes), (axis + 2) % len(axes)
         if number == 3:
-            return (earlier[following] + last[other]) / 2
-        return (state, last[following], earlier[other])[number]
+            return (earlier(2, following) + earlier(1, other)) / 2
+        return earlier(number, following if number == 1 else other) if number else state
 
-    def one_round(results: tuple, number: Any) -> tuple[tuple, Any]:
+    def one_round(history: tuple, number: Array) -> tuple[tuple, Array]:
         def chosen(axis: int) -> Fields:
-            if unrolled:
-                return source(number, axis, *results)
-            choices = (source(each, axis, *results) for each in range(rounds))
+            choices = (source(k, axis, lambda ago, own: history[-ago][own]) for k in range(rounds))
             return jax.tree.map(partial(lax.select_n, number), *choices)
 
-        states, counts = zip(*(each(chosen(axis)) for axis, each in enumerate(sweeps)), strict=True)
-        return (results[1], list(states)), sum(counts[1:], counts[0])
+        states, counts = zip(*(sweeps[axis](chosen(axis)) for axis in axes), strict=True)
+        return (history[-1], list(states)), jnp.stack(counts)
 
-    results = ([state] * count,) * 2
     if not unrolled:
-        results, counts = lax.scan(one_round, results, jnp.arange(rounds, dtype=jnp.int32))
-        return _mean(results[1]), counts.sum(axis=0)
-    counts = []
-    for number in range(rounds):
-        results, more = one_round(results, number)
-        counts.append(more)
-    return _mean(results[1]), sum(counts[1:], counts[0])
+        start = ([state] * len(axes),) * 2
+        (_, ends), counts = lax.scan(one_round, start, jnp.arange(rounds, dtype=jnp.int32))
+        return _mean(ends), counts.sum(axis=(0, 1))
+
+    # Each is taken only when another needs it, so that few states are held at once.
+    @cache
+    def swept(number: int, axis: int) -> Swept:
+        return sweeps[axis](source(number, axis, lambda ago, own: swept(number - ago, own)[0]))
+
+    mean = _mean([swept(rounds - 1, axis)[0] for axis in axes])
+    counts = [swept(number, axis)[1] for number in range(rounds) for axis in axes]
+    return mean, sum(counts[1:], counts[0])
 
 
 def _mean(states: Sequence[Fields]) -> Fields:
