@@ -39,6 +39,12 @@ def _elsewhere(*operands: Any, **params: Any) -> list:
 
 def _on_cpu(context: Any, *operands: Any, **params: Any) -> Any:
     module = context.module_context
+
+    def keep(lease: Any) -> None:
+        # JAX may forget a function's lowering and still run it. It then still has the trace.
+        module.add_keepalive(lease)
+        params["program"].leases.add(lease)
+
     # XLA cannot cut a kernel up among devices. Inside `shard_map` there is no need to.
     devices = getattr(module.axis_context, "num_devices", 1)
     # A kernel lives only in this process.
@@ -47,7 +53,7 @@ def _on_cpu(context: Any, *operands: Any, **params: Any) -> Any:
     elif devices > 1:
         function = _on_devices
     else:
-        function = partial(_compiled, launch=partial(_launch, keep=module.add_keepalive))
+        function = partial(_compiled, launch=partial(_launch, keep=keep))
     return mlir.lower_fun(function, multiple_results=True)(context, *operands, **params)
 
 

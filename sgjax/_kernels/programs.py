@@ -37,6 +37,8 @@ class Program:
         self.inputs, self.outputs = tuple(inputs), tuple(outputs)
         self._trace, self.linearised = trace, linearised
         self._memory: dict[Any, Any] = {}
+        # On its machine code.
+        self.leases: set[Any] = set()
 
     def __repr__(self) -> str:
         return f"Program({len(self.inputs)} inputs, {len(self.outputs)} outputs)"
