@@ -21,24 +21,27 @@ def with_one_conditional(function: Callable[..., list], operands: Sequence[Any])
     jaxpr = jax.make_jaxpr(function)(*operands)
     careful = jax.make_jaxpr(lambda *own: _run(jaxpr, own, hopeful=False)[0])(*operands)
     # If a conditional of another kind is left, as for the order of the sweeps, that is the one.
-    is_taken = any(each.primitive.name == "cond" for each in _within(careful))
-    if is_taken or not any(map(_is_repair, _within(jaxpr))):
+    if _has_conditional(careful) or not any(map(_is_repair, equations_within(jaxpr))):
         return evaluate(careful, operands)
     results, needs_repair = _run(jaxpr, operands, hopeful=True)
     return lax.cond(needs_repair, lambda: _arrays(evaluate(careful, operands)), lambda: results)
 
 
-def _within(jaxpr: Any) -> Iterator[JaxprEqn]:
+def equations_within(jaxpr: Any) -> Iterator[JaxprEqn]:
     for equation in opened(jaxpr)[0].eqns:
         yield equation
         for inner in _bodies(equation):
-            yield from _within(inner)
+            yield from equations_within(inner)
 
 
 def _bodies(equation: JaxprEqn) -> list:
     if equation.primitive.name == KERNEL:
         return [equation.params["program"].jaxpr]
     return list(jaxprs_in_params(equation.params))
+
+
+def _has_conditional(jaxpr: Any) -> bool:
+    return any(each.primitive.name == "cond" for each in equations_within(jaxpr))
 
 
 def _is_repair(equation: JaxprEqn) -> bool:
@@ -66,12 +69,10 @@ def _apply(equation: JaxprEqn, given: list, run: Callable, hopeful: bool) -> tup
     if _is_repair(equation):
         (usual, repair), (needed, *own) = params["branches"], given
         results = run(usual, own)[0]
-        return results if hopeful else list(
-            map(partial(jnp.where, needed), run(repair, own)[0], results)
-        ), needed
-    if not any(
-        each.primitive.name == "cond" for body in _bodies(equation) for each in _within(body)
-    ):
+        if not hopeful:
+            results = list(map(partial(jnp.where, needed), run(repair, own)[0], results))
+        return results, needed
+    if not any(map(_has_conditional, _bodies(equation))):
         return bind(equation, given), None
     if inner := wrapped(equation):
         return run(inner[0], [given[k] for k in inner[1]])

@@ -1,7 +1,5 @@
 """Gradients of a few runs that together reach every equation, scheme and method."""
 
-import functools
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -51,7 +49,6 @@ def test_every_scheme_of_an_equation_gives_the_same_under_galerkin_and_collocati
         np.testing.assert_allclose(*means, atol=1e-3, err_msg=scheme.__name__)
 
 
-@functools.cache
 def gradients(model, scheme, method):
     field = model(0.4, 1.0).equation.conserved[0]
 
@@ -66,13 +63,10 @@ def gradients(model, scheme, method):
 
 
 @each_run
-def test_reverse_mode_forward_mode_and_differences_agree(model, scheme, method):
-    assert np.all(three_gradients_agree(*gradients(model, scheme, method)) != 0)
+def test_both_modes_agree_with_differences_and_lower_for_cuda(model, scheme, method):
+    start, reverse, forward = gradients(model, scheme, method)
+    assert np.all(three_gradients_agree(start, reverse, forward) != 0)
 
-
-@each_run
-def test_the_solve_and_its_gradient_lower_for_cuda(model, scheme, method):
-    start, reverse, _ = gradients(model, scheme, method)
     text = reverse.trace(start).lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text
     assert "callback" not in text

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
+from sgjax._kernels.speculation import equations_within
 from sgjax._support.tracing import calls
 from tests import models
 from tests.helpers import thorough
@@ -49,9 +50,13 @@ def test_gauges_and_functions_of_the_state():
     np.testing.assert_allclose(jax.jacrev(found)(ENDS), exact, atol=0.04)
 
 
+def count_loops(traced):
+    return sum(each.primitive.name == "while" for each in equations_within(traced))
+
+
 def test_only_a_fixed_number_brings_a_backward_pass():
     def loops(function):
-        return str(jax.make_jaxpr(function)(ENDS, 1.0)).count("while[")
+        return count_loops(jax.make_jaxpr(function)(ENDS, 1.0))
 
     def spread(ends, left):
         return run(ends, left).variance("u").mean()
