@@ -27,8 +27,8 @@ gc.set_threshold(50_000, 20, 100)
 def refusing_nan(compare):
     def strict(*sides, equal_nan=False, **options):
         __tracebackhide__ = True
-        for leaf in jax.tree.leaves(sides[:2]):
-            is_float = numpy.asarray(leaf).dtype.kind == "f"
+        for leaf in map(numpy.asarray, jax.tree.leaves(sides[:2])):
+            is_float = leaf.dtype.kind == "f"
             assert equal_nan or not (is_float and numpy.isnan(leaf).any()), "NaN in a comparison"
         compare(*sides, **options)
 
