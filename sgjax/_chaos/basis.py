@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._inputs.axes import Axis
 from .._inputs.named import Inputs, on_tensor_grid
 from .._support.checks import Number, array_module
+from .._support.modules import Module
 from .._support.numerics import contract
 from .indices import count_modes, graded_indices
 
@@ -49,7 +50,7 @@ class Coverage(NamedTuple):
 
 
 @final
-class Basis(eqx.Module):
+class Basis(Module):
     axes: tuple[Axis, ...]
     degrees: tuple[int, ...] = eqx.field(static=True)
     total: int = eqx.field(static=True)

@@ -22,6 +22,7 @@ from .._inputs.axes import Axis
 from .._inputs.named import Inputs, Nodes
 from .._inputs.rules import Rule
 from .._support.accuracy import noise_floor
+from .._support.modules import Module
 from .._support.numerics import contract, divide, root
 from .basis import Basis, Local
 from .spaces import AbstractSpace, AtNodes, ModalSpace, NodalSpace, Stored
@@ -31,7 +32,7 @@ Blocks = Int[Array, " block"] | None
 Tree = TypeVar("Tree")
 
 
-class AbstractEnsemble(eqx.Module):
+class AbstractEnsemble(Module):
     inputs: eqx.AbstractVar[Inputs]
     nodes: eqx.AbstractVar[Nodes]
 

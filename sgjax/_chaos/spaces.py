@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 
 from .._inputs.named import Nodes
 from .._support.fields import Fields
+from .._support.modules import Module
 from .._support.numerics import contract, divide
 from .matrices import apply_each, invert_each
 
@@ -25,7 +26,7 @@ AtNodes: TypeAlias = Float[Array, "node *rest"]
 Division: TypeAlias = Callable[[Stored], Stored]
 
 
-class AbstractSpace(eqx.Module):
+class AbstractSpace(Module):
     nodes: eqx.AbstractVar[Nodes]
 
     @property

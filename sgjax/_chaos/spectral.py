@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Any, final
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
+from .._support.modules import Module
 from .spaces import AbstractSpace, Division, Stored
 
 _NEWTON_STEPS = 7
 
 
 @final
-class Spectral(eqx.Module):
+class Spectral(Module):
     """A stored quantity, whose every product is projected. That product is not associative."""
 
     stored: Stored

@@ -23,6 +23,7 @@ from .._inputs.base import AbstractDistribution
 from .._inputs.moving import change_of_mean, moving_rule, polynomials_at
 from .._inputs.named import Inputs, on_tensor_grid
 from .._inputs.rules import Rule
+from .._support.modules import Module
 from .._support.numerics import contract, divide, motion
 
 # An outer point has this share of the outermost node's probability beyond it. Where the density
@@ -79,7 +80,7 @@ def tensor_layout(
 
 
 @final
-class MovingGrids(eqx.Module):
+class MovingGrids(Module):
     layout: Layout = eqx.field(static=True)
     # By germ, the weights of its rules one after another, and their changes, which are zero.
     weights: tuple[Float[Array, " place"], ...]

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float
 from .._geometry.boundaries import Ends, Inflow, Wall
 from .._support.checks import Condition, Number
 from .._support.fields import Fields, Values
+from .._support.modules import Module
 from .laws import AbstractLaw
 from .states import Found, Site, read_conserved
 
@@ -36,7 +37,7 @@ class Supply(NamedTuple):
     moves: bool = False
 
 
-class AbstractEquation(eqx.Module):
+class AbstractEquation(Module):
     """An equation as a user writes it."""
 
     # The names of the fields in a state of one dimension, in order.

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool
 
 from .._support.checks import Number
 from .._support.fields import Fields, Values
+from .._support.modules import Module
 from .._support.numerics import divide, flush_tiny, larger, smaller
 
 
@@ -58,7 +59,7 @@ def rusanov_flux(left: Face, right: Face) -> Fields:
     return (left.flux + right.flux - speed * (right.state - left.state)) / 2
 
 
-class AbstractLaw(eqx.Module):
+class AbstractLaw(Module):
     """state_t + flux_x = source. Schemes reconstruct the primitive variables."""
 
     # The factor that a mirror applies to each field, conserved or primitive.
@@ -105,7 +106,7 @@ class AbstractLaw(eqx.Module):
         return self.admissible.contains(state) if self.admissible else jnp.isfinite(sum(state))
 
 
-class AbstractWaves(eqx.Module):
+class AbstractWaves(Module):
     """How a law's signals travel, in primitive variables. The defaults suit a convex flux."""
 
     law: eqx.AbstractVar[AbstractLaw]
@@ -160,7 +161,7 @@ class AbstractWaves(eqx.Module):
         return theta
 
 
-class AbstractAdmissibleSet(eqx.Module):
+class AbstractAdmissibleSet(Module):
     """The physical states. They form a convex set, which no uncertain parameter changes."""
 
     @abc.abstractmethod
@@ -187,7 +188,7 @@ class AbstractAdmissibleSet(eqx.Module):
         return jnp.zeros_like(change[0])
 
 
-class AbstractEntropy(eqx.Module):
+class AbstractEntropy(Module):
     """A strictly convex function of a law's transported fields, by its gradient."""
 
     @abc.abstractmethod
@@ -207,7 +208,7 @@ class AbstractEntropy(eqx.Module):
         """By how much the entropy changes, in second order, if the first field changes wholly."""
 
 
-class AbstractSource(eqx.Module):
+class AbstractSource(Module):
     """A right side that must balance the flux, as a bed's does, in primitive variables."""
 
     @abc.abstractmethod
@@ -250,7 +251,7 @@ class Fan(NamedTuple):
     broken: Bool[Array, "*grid"] | None = None
 
 
-class AbstractRoeLinearisation(eqx.Module):
+class AbstractRoeLinearisation(Module):
     """All but `fan` use arithmetic operators alone, so that they also run on polynomials."""
 
     @abc.abstractmethod

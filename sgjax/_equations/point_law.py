@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._support.fields import Fields
+from .._support.modules import Module
 from .laws import AbstractLaw
 
 
 @final
-class PointLaw(eqx.Module):
+class PointLaw(Module):
     """A gas's vector is (density, momentum along the axis, any across it, energy), and water's
     (depth, discharge along the axis, any across it)."""
 

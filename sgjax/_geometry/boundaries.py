@@ -4,7 +4,6 @@ import abc
 from dataclasses import replace
 from typing import Any, final
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -19,13 +18,14 @@ from .._support.checks import (
     check_signature,
     enforce,
 )
+from .._support.modules import Module
 from .piecewise import callables, value_at
 from .series import series_conditions
 
 Layers = Float[Array, "*other layer"]
 
 
-class AbstractBoundary(eqx.Module):
+class AbstractBoundary(Module):
     @property
     def gives_state(self) -> bool:
         """Whether the equation makes the state beyond it, from its data."""

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._support.checks import Condition, Number, as_floats
+from .._support.modules import Module
 from .._support.numerics import interpolate
 
 
 @final
-class Measured(eqx.Module):
+class Measured(Module):
     """Values on a lattice, joined by straight lines. Along any further axis it is constant."""
 
     lines: tuple[Float[Array, " point"], ...]

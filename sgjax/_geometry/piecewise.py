@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._support.checks import Condition, Number, as_number, check_signature, enforce, finite
+from .._support.modules import Module
 from .region import Region
 
 
 @final
-class Piecewise(eqx.Module):
+class Piecewise(Module):
     """A function of x that jumps at `breaks`, with one more piece than breaks.
 
     A piece is a value or another function of position. A cell that a break cuts gets the average

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,11 +9,12 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from .._support.checks import array_module, as_floats, enforce, finite, without_gradient
+from .._support.modules import Module
 from .._support.numerics import divide, larger, root, smaller
 
 
 @final
-class Polygon(eqx.Module):
+class Polygon(Module):
     """The level set of the outlines' union, for a `Region` or an `Inlet`.
 
     An outline is an array of (x, y) rows, in either direction, and closed or not. The value is the

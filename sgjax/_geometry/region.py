@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any, final
 
-import equinox as eqx
+from .._support.modules import Module
 
 
 @final
-class Region(eqx.Module):
+class Region(Module):
     """`inside` where `level_set` is negative, and `outside` elsewhere.
 
     `level_set` is a continuous callable of the coordinates, such as

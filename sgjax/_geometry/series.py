@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.core import eval_jaxpr
@@ -15,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 from .._readers.columns import read_columns
 from .._support.accuracy import MORE_DIGITS
 from .._support.checks import Condition, as_floats, enforce, finite
+from .._support.modules import Module
 from .._support.numerics import precision, smaller
 
 # In units of the clock's round-off, the narrowest peak whose area comes out within about 1%.
@@ -22,7 +22,7 @@ _NARROWEST = 100
 
 
 @final
-class Series(eqx.Module):
+class Series(Module):
     """A function of t through measured points, joined by straight lines and continued level.
 
     Give it to an `Inflow`, or call it in a callable of t or in a source. No time step passes over

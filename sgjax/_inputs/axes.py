@@ -4,18 +4,18 @@ from dataclasses import replace
 from functools import partial
 from typing import final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from .._support.modules import Module
 from .._support.numerics import contract, precision
 from .rules import Recurrence, Rule, golub_welsch, polynomials, stieltjes
 
 
 @final
-class Axis(eqx.Module):
+class Axis(Module):
     """Recurrence and rule have a first axis of elements, and use the local coordinate
     (germ - centre) / width, which is of unit size however narrow the element is."""
 

@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._support.checks import Condition, enforce, without_gradient
+from .._support.modules import Module
 from .._support.numerics import precision
 from .axes import Axis, discrete_axis
 from .rules import Rule, classical_rule, normalised
@@ -35,7 +36,7 @@ class Spread(NamedTuple):
     size: Any
 
 
-class AbstractInput(eqx.Module):
+class AbstractInput(Module):
     # The parameters that act only through a density, and so have weak derivatives.
     density_parameters: ClassVar[tuple[str, ...]] = ()
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -25,6 +24,7 @@ from .._support.checks import (
     is_traced,
     without_gradient,
 )
+from .._support.modules import Module
 from .._support.numerics import precision
 from .base import REACH, AbstractDistribution, AbstractInput
 from .from_scipy import from_scipy
@@ -34,7 +34,7 @@ from .rules import Rule
 _LOST_SPREAD, _COARSE_SPREAD = 0.5, 10
 
 
-class Nodes(eqx.Module):
+class Nodes(Module):
     """Points at which a model is called, with the probability that each stands for."""
 
     random: dict[str, Float[Array, "node *value"]]
@@ -44,7 +44,7 @@ class Nodes(eqx.Module):
         return {name: values[(0,) * self.weights.ndim] for name, values in self.random.items()}
 
 
-class BoundModel(eqx.Module):
+class BoundModel(Module):
     """A model that has its fixed inputs, and takes a node's values for the others."""
 
     model: Callable[..., Any]
@@ -56,7 +56,7 @@ class BoundModel(eqx.Module):
         return self.model(**self.fixed | random | adapted)
 
 
-class Inputs(eqx.Module):
+class Inputs(Module):
     """Both dicts are in alphabetical order, the only one that survives `jit`."""
 
     random: dict[str, AbstractInput]

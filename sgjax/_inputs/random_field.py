@@ -20,6 +20,7 @@ from .._support.checks import (
     finite,
     not_negative,
 )
+from .._support.modules import Module
 from .._support.numerics import contract, divide, motion, precision, root
 from .base import AbstractDistribution, AbstractInput, Spread
 from .distributions import Normal
@@ -180,7 +181,7 @@ class RandomField(AbstractInput):
 
 
 @final
-class Expansion(eqx.Module):
+class Expansion(Module):
     """The terms of a field. Along each axis, each is a sum of its kernel around some points."""
 
     field: RandomField

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._support.checks import Condition, is_traced, without_gradient
+from .._support.modules import Module
 from .distributions import Normal
 from .multivariate import MultivariateNormal
 from .named import Inputs, Nodes
@@ -31,7 +32,7 @@ _HINTS: dict[type, str] = {
 }
 
 
-class Violation(eqx.Module):
+class Violation(Module):
     """A condition at the likeliest node that fails it, if any does."""
 
     condition: Condition

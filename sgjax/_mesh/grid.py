@@ -15,6 +15,7 @@ from .._geometry.boundaries import Ends
 from .._support.accuracy import MORE_DIGITS
 from .._support.checks import Condition, Number, array_module, is_traced
 from .._support.fields import Fields
+from .._support.modules import Module
 from .._support.numerics import precision
 
 Cells = TypeVar("Cells", Array, Fields)
@@ -25,7 +26,7 @@ Given = tuple[Array | None, Array | None]
 _MOST_BLUR = 0.002
 
 
-class Line(eqx.Module):
+class Line(Module):
     """The cells along one axis."""
 
     low: Number
@@ -91,7 +92,7 @@ def _is_sharp(line: Line) -> Any:
     return ~(float(precision().eps) * (farthest - length) > _MOST_BLUR * line.spacing)
 
 
-class Grid(eqx.Module):
+class Grid(Module):
     """Its axes are an array's last, so they are numbered from the end."""
 
     lines: tuple[Line, ...]

@@ -5,11 +5,13 @@ from typing import TypeAlias, final
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from .._support.modules import Module
+
 Coordinates: TypeAlias = Float[Array, " point"] | tuple[Float[Array, " point"], ...]
 
 
 @final
-class Places(eqx.Module):
+class Places(Module):
     # By field, the coordinates along each axis.
     lines: dict[str, tuple[Float[Array, " point"], ...]]
     axis_names: tuple[str, ...] = eqx.field(static=True)

@@ -4,12 +4,11 @@ import abc
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-import equinox as eqx
-
 from .._chaos.ensembles import AbstractEnsemble
 from .._chaos.weak_grids import Layout
 from .._inputs.named import Inputs
 from .._support.checks import Condition, as_count, check_known
+from .._support.modules import Module
 from .grids import GridSizes
 
 # One size for all inputs, or one for each by name. A tuple of pairs can be a static field.
@@ -31,7 +30,7 @@ class EnsembleSize(NamedTuple):
     tables: int = 0
 
 
-class AbstractMethod(eqx.Module):
+class AbstractMethod(Module):
     # Whether each step ends with an entropy closure.
     closes: ClassVar[bool] = False
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, final
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
@@ -21,6 +20,7 @@ from .._support.checks import (
     finite,
 )
 from .._support.fields import Fields
+from .._support.modules import Module
 
 Equation = TypeVar("Equation", bound=AbstractEquation, covariant=True)
 Extent = tuple[Number, Number]
@@ -34,7 +34,7 @@ _DOMAINS = {
 
 
 @final
-class Problem(eqx.Module, Generic[Equation]):
+class Problem(Module, Generic[Equation]):
     """An equation on `domain`, with its initial and boundary conditions.
 
     `domain` is (low, high), or one such pair for each axis.

@@ -6,11 +6,12 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 from .._support.checks import is_concrete
+from .._support.modules import Module
 from .._support.text import printable
 
 
 @final
-class ErrorEstimate(eqx.Module):
+class ErrorEstimate(Module):
     """Printing it gives a sentence. The attributes are those of `Convergence`.
 
     Attributes:

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, final
 
-import equinox as eqx
 from jaxtyping import Array, ArrayLike, Float
 
 from .._problem.problem import Extent
 from .._support.checks import Condition, as_floats, enforce, read_times
+from .._support.modules import Module
 from .._support.numerics import round_off
 
 _POINTS = "a list of x", "a list of pairs, as in [(0.2, 0.5)]", "a list of (x, y, z)"
 
 
 @final
-class Gauges(eqx.Module):
+class Gauges(Module):
     """Record every field at `points`, at each of `times`. `Solution.gauges` has the statistics.
 
     `points` is a list of x, of (x, y) or of (x, y, z). Values are interpolated between the

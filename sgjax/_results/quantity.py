@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from .._chaos.basis import Basis, Coverage, Local
 from .._chaos.ensembles import AbstractEnsemble, AbstractPolynomials
 from .._chaos.spaces import AtNodes, Stored
+from .._support.modules import Module
 from .._support.numerics import larger, root, smaller
 
 # Between its nodes, a positive quantity stays above this share of its least value at them.
@@ -20,7 +21,7 @@ _FLOOR = 1e-3
 
 
 @final
-class Quantity(eqx.Module):
+class Quantity(Module):
     ensemble: AbstractEnsemble
     stored: Stored
     # A variance up to this is the basis's own doing.

@@ -11,6 +11,7 @@ from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.checks import Condition, Number, above, as_count, as_number, enforce
 from .._support.fields import Fields
+from .._support.modules import Module
 from .._time.step import Limited, Step, Stepped
 from .system import System
 
@@ -18,7 +19,7 @@ from .system import System
 GHOST_CELLS = 3
 
 
-class AbstractScheme(eqx.Module):
+class AbstractScheme(Module):
     """A step is `limit_and_bound`, the loop's choice of dt, and `advance`, on one element."""
 
     cfl: Number | None
@@ -107,7 +108,7 @@ class AbstractScheme(eqx.Module):
 
 
 @final
-class AbsentScheme(eqx.Module):
+class AbsentScheme(Module):
     """What a file keeps of a scheme with `own_code`."""
 
     own_code: str = eqx.field(static=True)

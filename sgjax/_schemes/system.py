@@ -21,11 +21,12 @@ from .._problem.model import build
 from .._problem.problem import Problem
 from .._support.devices import Placement
 from .._support.fields import Fields
+from .._support.modules import Module
 
 Result = TypeVar("Result")
 
 
-class System(eqx.Module):
+class System(Module):
     model: BoundModel
     inputs: Inputs
     space: AbstractSpace

@@ -21,10 +21,11 @@ from .._schemes.choice import choose_scheme, scheme_under_closure
 from .._schemes.closure import check_closure
 from .._support.checks import Condition, check_instance, enforce, read_cells, read_times
 from .._support.compiling import jit_by_model
+from .._support.modules import Module
 from .recording import Recording, read_recording
 
 
-class Signature(eqx.Module):
+class Signature(Module):
     """What kind of problem a model makes."""
 
     kind: type[AbstractEquation] = eqx.field(static=True)

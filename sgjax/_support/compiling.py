@@ -23,6 +23,8 @@ from .._kernels.kernel import Manner, as_kernel, kernels_are_on
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MOST_KEPT = 32
+# What stands for an array among the fixed leaves.
+_ARRAY = type(None), None
 
 
 def jit_by_model(function: Function, run: bool = True) -> Function:
@@ -102,7 +104,8 @@ def _split(tree: Any) -> tuple[list[Any], _Fixed]:
 
     leaves, structure = jax.tree.flatten(tree)
     arrays = [leaf if eqx.is_array(leaf) else None for leaf in leaves]
-    return arrays, _Fixed(structure, tuple(held(None if eqx.is_array(x) else x) for x in leaves))
+    rest = (_ARRAY if x is array else held(x) for x, array in zip(leaves, arrays, strict=True))
+    return arrays, _Fixed(structure, tuple(rest))
 
 
 def _split_in_kernels(function: Callable[[], Any]) -> tuple[list[Any], _Fixed]:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from .._kernels.kernel import Manner, as_kernel
@@ -69,11 +70,21 @@ def inverse_cube_root(value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 # Unlike jnp.maximum and jnp.minimum, these give the whole derivative to `first` at a tie,
 # and compile to one instruction.
 def larger(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]:
+    if _are_alike(first, second):
+        return lax.select(lax.lt(first, second), second, first)
     return jnp.where(first < second, second, first)
 
 
 def smaller(first: Float[Array, "..."], second: ArrayLike) -> Float[Array, "..."]:
+    if _are_alike(first, second):
+        return lax.select(lax.gt(first, second), second, first)
     return jnp.where(first > second, second, first)
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    """Then `lax` will do, which traces four times as fast as `jnp`."""
+    are_traced = isinstance(first, Tracer) and isinstance(second, Tracer)
+    return are_traced and (first.shape, first.dtype) == (second.shape, second.dtype)
 
 
 @jax.custom_jvp

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from .checks import TRACING_ERRORS
+from .modules import Module
 
 
 @final
@@ -22,7 +23,7 @@ class Name(str):
 
 
 @final
-class UserCode(eqx.Module):
+class UserCode(Module):
     """A pytree whose every leaf is an array. Whatever else the code holds is fixed."""
 
     arrays: list[Any]

@@ -2,12 +2,13 @@
 
 from typing import Any, final
 
-import equinox as eqx
 from jaxtyping import Array, Float, Int
+
+from .._support.modules import Module
 
 
 @final
-class Restart(eqx.Module):
+class Restart(Module):
     """Each batch has a clock of its own, which is kept for each of its blocks."""
 
     time: Float[Array, " block"]

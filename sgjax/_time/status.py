@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from .._support.accuracy import MORE_DIGITS
 from .._support.checks import is_concrete, place_of, shown, without_gradient
+from .._support.modules import Module
 
 
 class SolveError(RuntimeError):
@@ -129,7 +129,7 @@ _SPEED_SLACK = 1.001
 
 
 @final
-class Status(eqx.Module):
+class Status(Module):
     """How a run went. Printing it gives a sentence, with the remedy for a failure.
 
     Attributes:

@@ -12,11 +12,12 @@ from jax import lax
 from jaxtyping import Array
 
 from ..._support.fields import Fields, Values
+from ..._support.modules import Module
 from ..._support.numerics import larger, smaller
 
 
 @final
-class UserFunctions(eqx.Module):
+class UserFunctions(Module):
     functions: dict[str, Any]
     names: tuple[str, ...] = eqx.field(static=True)
 

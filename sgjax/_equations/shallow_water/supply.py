@@ -5,17 +5,17 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, final
 
-import equinox as eqx
 import numpy as np
 
 from ..._geometry.piecewise import map_pieces
 from ..._geometry.series import Series, series_conditions
 from ..._support.checks import Condition, as_number, check_signature, enforce, finite, takes
+from ..._support.modules import Module
 from ..base import Supply
 
 
 @final
-class Inlet(eqx.Module):
+class Inlet(Module):
     """A total `discharge`, spread evenly over the part of the domain where `level_set` is negative.
 
     `level_set` is as in a `Region`, such as a `Polygon`. `discharge` is a number, a `Series` or a

@@ -37,8 +37,9 @@ _OVER_RELAXATION, _NUDGES = 1.5, 3
 def min_speed_cap(system: System) -> Float[Array, ""]:
     """What `limit_modes` needs of the initial data."""
     admissible = system.any_problem().law.admissible
-    bound = admissible.speed_bound(system.initial_values()) if admissible else jnp.zeros(())
-    return _CAP_OVER_INITIAL * bound.max()
+    if admissible is None or not isinstance(system.space, ModalSpace):
+        return jnp.zeros(())
+    return _CAP_OVER_INITIAL * admissible.speed_bound(system.initial_values()).max()
 
 
 def limit_modes(system: LineSystem, min_cap: Array, state: Fields) -> tuple[Fields, Fields, Any]:
