@@ -11,6 +11,7 @@ import numpy as np
 
 from .function import WORTH_SHARING, Count, Function
 from .graph import BOOL, INDEX, Node, Shape, value_of
+from .guards import Guard, with_guards
 from .instructions import Value, literal, stored_as, vector_of
 from .stages import Stage
 from .storage import Buffer, Place, Storage
@@ -103,6 +104,8 @@ class _Loop:
             self._row_start(self._target(node), node.dtype)
         used = [each for node in stage.computed if node in self.varies for each in node.operands]
         used += [node.operands[0] if node.kind == "reduce" else node for node in stage.stored]
+        kept = {node.operands[0] if node.kind == "reduce" else node for node in stage.stored}
+        self.steps = with_guards(stage.computed, kept | self.values.keys())
         self.repeated = {
             node: self._repeated(node) for node in dict.fromkeys(used) if node in self.values
         }
@@ -123,24 +126,22 @@ class _Loop:
         self.at = f.least(index, self.length - lanes) if overlaps else index
         self.addresses, values, stored = {}, dict(self.repeated), set(stage.stored)
 
-        def fetch(nodes: Sequence[Node]) -> None:
-            for node in nodes:
-                if node not in values:
-                    values[node] = self._load(self.storage.place_of(node), node.dtype, lanes)
-
-        for node in stage.computed:
-            if node in self.varies:
-                fetch(node.operands[node.kind == "take" :])
-                values[node] = self._compute(node, values, lanes)
-            if node in stored:
-                self._store(self._target(node), values[node])
+        for step in self.steps:
+            if isinstance(step, Guard):
+                self._guarded(step, values)
+                continue
+            if step in self.varies:
+                self._fetch(step.operands[step.kind == "take" :], values)
+                values[step] = self._compute(step, values, lanes)
+            if step in stored:
+                self._store(self._target(step), values[step])
 
         reductions, fresh = [node for node in stage.stored if node.kind == "reduce"], None
         if reductions and overlaps:
             start = f.repeated(Value(str(index), INDEX), lanes)
             fresh = f.operate("ge", BOOL, self._counted(self.at, 1), start)
         for node in reductions:
-            fetch(node.operands)
+            self._fetch(node.operands, values)
             kind, new = node.detail[0], values[node.operands[0]]
             if node not in sums:
                 self._accumulate(node, new, fresh)
@@ -148,6 +149,32 @@ class _Loop:
             if fresh and kind in ("add", "mul"):
                 new = f.operate("select", node.dtype, fresh, new, self._neutral(node))
             sums[node][1] = f.operate(kind, node.dtype, new._replace(name=sums[node][1]), new).name
+
+    def _fetch(self, nodes: Sequence[Node], values: dict[Node, Value]) -> None:
+        for node in nodes:
+            if node not in values:
+                values[node] = self._load(self.storage.place_of(node), node.dtype, self.lanes)
+
+    def _guarded(self, guard: Guard, values: dict[Node, Value]) -> None:
+        """If no lane needs the nodes, they are zero."""
+        f, lanes = self.f, self.lanes
+        self._fetch([guard.condition], values)
+        bits = f.put(f"bitcast {values[guard.condition].typed} to i{lanes}")
+        before, inside, after = f.block, f.name(), f.name()
+        f.branch(f.put(f"icmp ne i{lanes} {bits}, {guard.value - 1}"), inside, after)
+        f.begin(inside)
+        # What is loaded here is not there afterwards.
+        own, addresses = dict(values), dict(self.addresses)
+        for node in guard.nodes:
+            self._fetch(node.operands[node.kind == "take" :], own)
+            own[node] = self._compute(node, own, lanes)
+        f.jump(after)
+        f.begin(after)
+        self.addresses, members = addresses, set(guard.nodes)
+        outside = (node for node in self.stage.computed if node not in members)
+        for node in dict.fromkeys(x for each in outside for x in each.operands if x in members):
+            choices = f"[{own[node].name}, {inside}], [zeroinitializer, {before}]"
+            values[node] = own[node]._replace(name=f.put(f"phi {own[node].type} {choices}"))
 
     def _compute(self, node: Node, values: dict[Node, Value], lanes: int) -> Value:
         if node.kind == "constant":

@@ -5,8 +5,9 @@ A Riemann solver that leaves contacts and shears sharp lets a ripple grow along 
 the faces that a shock crosses at right angles take HLL's flux, which damps it. No other face does.
 """
 
-from functools import reduce
+from functools import partial, reduce
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._equations.laws import central_upwind_flux
@@ -42,6 +43,6 @@ def shocks_across(system: System, state: Fields) -> list[Float[Array, "node *gri
 
 def damped(own: LineProblem, flux: Fields, left: Fields, right: Fields, shock: Array) -> Fields:
     weight = larger(*neighbours(pad(shock, own.ends, 1)))
-    return flux + weight * (
-        central_upwind_flux(*own.law_at_faces().waves.sides(left, right)) - flux
-    )
+    hll = central_upwind_flux(*own.law_at_faces().waves.sides(left, right))
+    # The selection lets a kernel pass by the faces that no shock crosses.
+    return (flux + weight * (hll - flux)).map(partial(jnp.where, weight > 0), flux)
