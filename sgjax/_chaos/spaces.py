@@ -87,7 +87,8 @@ class ModalSpace(AbstractSpace):
 
     def expand(self, values: AtNodes) -> Stored:
         reference = values[jnp.argmax(self.nodes.weights)]
-        return self.project(values - reference).at[0].add(reference)
+        modes = self.project(values - reference)
+        return jnp.concatenate([modes[:1] + reference, modes[1:]])
 
     def element_mean(self, stored: Stored) -> Stored:
         return stored[:1]

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from .allocation import allocate
 from .calls import liveness
 from .control import Compiled, prepare_call
 from .function import WHOLE, Function, Module, Target
 from .graph import Graph, Shape, dense_strides
 from .loops import buffers_of, write_stage
 from .stages import Stage, plan
-from .storage import Storage, allocate
+from .storage import Storage
 
 # So many bytes of scratch memory are worth asking large pages for.
 _HUGE = 2**22
@@ -39,8 +40,15 @@ def source_of(graph: Graph, wanted: Sequence[int], target: Target) -> Source:
             each if isinstance(each, Stage) else prepare_call(*each, storage, compiled, threads)
             for each in plan(live, storage)
         ]
+        calls = [each for each in tasks if not isinstance(each, Stage)]
+        # Between the entries of any other output there may be something else.
+        filled = (
+            x for k, x in enumerate(graph.outputs) if outputs.get(k) == dense_strides(x.shape)
+        )
         scratch = allocate(
-            [buffers_of(t, storage) if isinstance(t, Stage) else t.buffers for t in tasks]
+            [buffers_of(t, storage) if isinstance(t, Stage) else t.buffers for t in tasks],
+            dict(pair for each in calls for pair in each.overwritten),
+            [storage.places[x].buffer for x in filled],
         )
         function = Function(module)
         if graph is outermost and scratch >= _HUGE:

@@ -1,10 +1,9 @@
 """The code of each kind of call. Each compiles its bodies first, to learn their needs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from .calls import Body, Branch, ForEach, Product, Repeat, Use
 from .function import WORTH_SHARING, Count, Function
@@ -12,7 +11,8 @@ from .graph import Graph, Node, Shape
 from .instructions import type_of
 from .products import write_product
 from .runtime import TILE
-from .storage import CACHE_LINE, Buffer, Place, Storage, aligned
+from .storage import Buffer, Storage
+from .tiles import Strided, Tile
 
 # For the work of a `while_loop`, which decides only whether threads share it.
 _USUAL_ROUNDS = 100
@@ -38,29 +38,16 @@ class Call(NamedTuple):
     buffers: list[Buffer]
     work: int
     write: Callable[[Function], None]
+    # Pairs of a result, and an operand whose place it could take.
+    overwritten: Sequence[tuple[Buffer, Buffer]] = ()
 
 
-class _Array(NamedTuple):
-    place: Place
-    shape: Shape
-    dtype: np.dtype
-
-    def pointer(self, f: Function, *indices: Count) -> str:
-        """To its entry with these first indices."""
-        offset = f.linear(indices, self.place.strides[: len(indices)])
-        return f.moved(f.pointer(self.place, self.dtype), offset, self.dtype)
-
-    @property
-    def bytes(self) -> int:
-        return math.prod(self.shape) * self.dtype.itemsize
-
-
-Arrays = dict[int, _Array]
+Arrays = dict[int, Strided]
 
 
 def prepare_call(node: Node, use: Use, storage: Storage, compiler: Compiler, threads: int) -> Call:
-    def array(own: Node) -> _Array:
-        return _Array(storage.place_of(own), own.shape, own.dtype)
+    def array(own: Node) -> Strided:
+        return Strided(storage.place_of(own), own.shape, own.dtype)
 
     def compiled(
         body: Body, given: Mapping[int, Shape], wanted: Mapping[int, Shape], threads: int = threads
@@ -92,7 +79,7 @@ def _start(f: Function, buffer: Buffer) -> str:
     return f.moved(*f.origin(buffer))
 
 
-def _product(*arrays: _Array) -> Call:
+def _product(*arrays: Strided) -> Call:
     (rows, terms), (_, columns) = arrays[0].shape, arrays[1].shape
 
     def write(f: Function) -> None:
@@ -197,50 +184,6 @@ def _repeat(loop: Repeat, operands: Arrays, results: Arrays, compiled: Callable)
     return Call([scratch, verdict, *spares.values()], work, write)
 
 
-class _Tile(NamedTuple):
-    """A few neighbouring lines of an array, turned so that each line's cells lie side by side."""
-
-    array: _Array
-    # The number of mapped axes, and where it starts in a thread's own memory.
-    mapped: int
-    start: int
-
-    @staticmethod
-    def suits(array: _Array, mapped: int) -> bool:
-        strides, rank = array.place.strides, len(array.shape) - mapped
-        runs_across = rank in (1, 2) and strides[mapped - 1] == 1 and strides[-1] > 1
-        return runs_across and array.dtype.itemsize in (4, 8) and 0 not in array.shape
-
-    @property
-    def pitch(self) -> int:
-        size = self.array.dtype.itemsize
-        return (aligned(self.array.shape[-1] * size) | CACHE_LINE) // size
-
-    @property
-    def strides(self) -> Shape:
-        return (TILE * self.pitch, 1)[self.mapped - len(self.array.shape) :]
-
-    @property
-    def planes(self) -> int:
-        return math.prod(self.array.shape[self.mapped : -1])
-
-    @property
-    def end(self) -> int:
-        return self.start + self.planes * TILE * self.pitch * self.array.dtype.itemsize
-
-    def line(self, f: Function, own: str, number: Count) -> str:
-        return f.moved(f.moved(own, self.start), f.linear([number], [self.pitch]), self.array.dtype)
-
-    def move(self, f: Function, own: str, corner: list[Count], lines: Count, inwards: bool) -> None:
-        array, cells = self.array, self.array.shape[-1]
-        with f.counting(0, self.planes) as plane:
-            outer = array.pointer(f, *corner, plane), array.place.strides[-1], cells
-            inner = self.line(f, own, f.linear([plane], [TILE])), self.pitch, lines
-            source, target = (outer, inner) if inwards else (inner, outer)
-            typed = map("{} {}".format, ("ptr", "i64", "i64") * 2, (*source, *target))
-            f.run_library(f"sgjax_transpose{array.dtype.itemsize}", *typed)
-
-
 def _for_each(
     each: ForEach, operands: Arrays, results: Arrays, compiled: Callable, threads: int
 ) -> Call:
@@ -249,12 +192,12 @@ def _for_each(
         strides, shape = (
             tuple(own[axis] for axis in each.orders[k]) for own in (place.strides, shape)
         )
-        results[k] = _Array(place._replace(strides=strides), shape, dtype)
+        results[k] = Strided(place._replace(strides=strides), shape, dtype)
     # Results are numbered from -1 down, beside the operands.
     arrays, tiles, used = operands | {~k: own for k, own in results.items()}, {}, 0
     for k, array in arrays.items():
-        if _Tile.suits(array, mapped):
-            tiles[k] = _Tile(array, mapped, used)
+        if Tile.suits(array, mapped):
+            tiles[k] = Tile(array, mapped, used)
             used = tiles[k].end
     strides = _strides(arrays, mapped) | {k: tile.strides for k, tile in tiles.items()}
     width = TILE if tiles else 1
@@ -294,4 +237,17 @@ def _for_each(
             write_range(part := Function(f.module), "%own", "%first", "%last", "null")
             f.share(part, count, threads, _start(f, scratch), own_bytes)
 
-    return Call([scratch], work, write)
+    return Call([scratch], work, write, _in_place(arrays, tiles))
+
+
+def _in_place(arrays: Arrays, tiles: Mapping[int, Tile]) -> list[tuple[Buffer, Buffer]]:
+    """A tile is read whole before any is written, so a result may replace an operand like it."""
+    readers = Counter(each.place.buffer for each in arrays.values())
+    free, pairs = defaultdict(list), []
+    for k, ((buffer, *layout), *kind) in ((k, arrays[k]) for k in tiles):
+        alike = free[buffer.size, *layout, *kind]
+        if readers[buffer] == 1 and k >= 0:
+            alike.append(buffer)
+        elif readers[buffer] == 1 and alike and buffer.size == arrays[k].bytes:
+            pairs.append((buffer, alike.pop(0)))
+    return pairs

@@ -145,7 +145,8 @@ class Function(Writer):
     def origin(self, buffer: Buffer) -> tuple[str, int]:
         """A pointer, and how many bytes after it the buffer starts."""
         if buffer.argument is not None:
-            return self.put(f"load ptr, ptr {self.moved('%table', 8 * buffer.argument)}"), 0
+            entry = self.moved("%table", 8 * buffer.argument)
+            return self.put(f"load ptr, ptr {entry}"), buffer.start
         return (
             ("%scratch", buffer.start)
             if buffer.data is None

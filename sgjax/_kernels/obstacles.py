@@ -54,8 +54,8 @@ def _is_ordinary(equation: JaxprEqn, in_place: bool) -> bool:
     name, params = equation.primitive.name, equation.params
     types: list[Any] = [each.aval for each in equation.invars]
     if in_place and name.startswith(("scatter", "dynamic_update")):
-        update = types[1 if name.startswith("dynamic") else 2]
-        if types[0].size > max(_SMALL, 4 * update.size):
+        update = types[1].size if name.startswith("dynamic") else 4 * types[2].size
+        if types[0].size > max(_SMALL, update):
             return False
     if in_place and name == "dot_general":
         summed = math.prod(types[0].shape[axis] for axis in params["dimension_numbers"][0][0])

@@ -1,21 +1,21 @@
 """Which of a graph's nodes lie in memory, and where."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .calls import Branch, Repeat, Use
 from .graph import Graph, Index, Node, Shape, dense_strides
 
-CACHE_LINE, _PAGE, _LONG_ROW = 64, 4096, 32
+CACHE_LINE, _LONG_ROW = 64, 32
 # These have no entries of their own to put anywhere.
 _BORROWED = ("input", "table", "view", "reshape", "constant", "iota")
 
 
 @dataclass(eq=False)
 class Buffer:
-    """One of a function's arguments, a table of constants, or else a part of its scratch memory."""
+    """A part of one of a function's arguments, a table of constants, or else of scratch memory."""
 
     size: int = 0
     argument: int | None = None
@@ -55,7 +55,7 @@ class Storage:
         arguments = [(graph.inputs[k], strides) for k, strides in inputs.items()]
         arguments += [(graph.outputs[k], strides) for k, strides in outputs.items()]
         for number, (node, strides) in enumerate(arguments):
-            self.places[node] = Place(Buffer(argument=number), 0, strides)
+            self.places[node] = Place(Buffer(node.size * node.dtype.itemsize, number), 0, strides)
 
         # From the last node back, so that a value is first offered the place where it must end up.
         needed: set[Node] = set()
@@ -141,34 +141,5 @@ def _needed_beside(call: Node, graph: Graph, live: Mapping[Node, Use | None]) ->
     return needed
 
 
-def allocate(uses: Sequence[Iterable[Buffer]]) -> int:
-    """Give each scratch buffer its start, from the tasks that use it. Gives the bytes needed."""
-    own = [dict.fromkeys(b for b in each if b.argument is None and b.data is None) for each in uses]
-    last = {buffer: task for task, each in enumerate(own) for buffer in each}
-    held: dict[Buffer, tuple[int, int]] = {}
-    most = 0
-    for task, buffers in enumerate(own):
-        for buffer in buffers:
-            if buffer not in held:
-                # Rows a whole number of pages apart would compete for one set of the cache.
-                size = aligned(buffer.size + (buffer.size % _PAGE == 0))
-                buffer.start = _first_gap(sorted(held.values()), size)
-                held[buffer] = buffer.start, buffer.start + size
-                most = max(most, buffer.start + size)
-        for buffer in buffers:
-            if last[buffer] == task:
-                del held[buffer]
-    return most
-
-
 def aligned(size: int) -> int:
     return -(-size // CACHE_LINE) * CACHE_LINE
-
-
-def _first_gap(spans: Iterable[tuple[int, int]], size: int) -> int:
-    free = 0
-    for start, end in spans:
-        if start - free >= size:
-            break
-        free = end
-    return free

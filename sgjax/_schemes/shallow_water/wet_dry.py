@@ -42,7 +42,9 @@ def wet_dry_update(
         new = Fields(depth, velocity, bed, *across)
         if law.source.has_friction:
             new = _with_friction(law.source, trim(before, 1), new, dt, centring)
-        state = Fields(depth, depth * new[1], bed, *(depth * each for each in across))
+        # The selection lets a kernel pass by dry land.
+        discharge, *across = (jnp.where(depth == 0, 0, depth * v) for v in vector_of(new))
+        state = Fields(depth, discharge, bed, *across)
         outflow = ratio * jnp.stack([-through[0], through[-1]])
         return state, gain_at_ends(own, outflow) if system.system.keeps_balance else None
 
