@@ -10,7 +10,7 @@ from jax.extend.core import jaxprs_in_params
 
 from .jaxprs import Traced, evaluate, opened
 from .lines import Axes, Lines, Sharing
-from .lowering import kernels_are_on
+from .lowering import kernels_are_on, say_plain
 from .primitive import Manner, kernel_p
 from .programs import Program
 
@@ -59,6 +59,8 @@ def for_each_line(
     )
     # A call to the host, and the devices of a whole run, must stay where JAX can see them.
     if closed.effects or (manner.is_open and jax.device_count() > 1 and _names_devices(closed)):
+        if manner.name and kernels_are_on() and jax.default_backend() == "cpu":
+            say_plain("a call to the host", manner.name)
         results = lines.vectorised(lambda *own: evaluate(jaxpr, own))(*operands)
     else:
         results = kernel_p.bind(*operands, program=Program.of(jaxpr), lines=lines, manner=manner)

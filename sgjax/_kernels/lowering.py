@@ -10,9 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.interpreters import mlir
-from jax.sharding import PartitionSpec
 
 from .compiler import source_of
 from .jaxprs import Traced, bind, evaluate
@@ -23,6 +21,7 @@ from .partition import in_kernels
 from .primitive import Manner, kernel_p, plainly
 from .programs import Program
 from .reading import graph_of
+from .sharing import on_devices
 from .speculation import with_one_conditional
 
 
@@ -51,7 +50,7 @@ def _on_cpu(context: Any, *operands: Any, **params: Any) -> Any:
     if not kernels_are_on() or module.lowering_parameters.for_export:
         function = _elsewhere
     elif devices > 1:
-        function = _on_devices
+        function = on_devices
     else:
         function = partial(_compiled, launch=partial(_launch, keep=keep))
     return mlir.lower_fun(function, multiple_results=True)(context, *operands, **params)
@@ -61,7 +60,7 @@ def _compiled(*operands: Any, program: Program, lines: Lines, manner: Manner, la
     params = {"program": program, "lines": lines, "manner": manner}
     obstacle = program.remembered(obstacle_to, manner.is_open)
     if obstacle and manner.name:
-        _say_once(f"sgjax's CPU kernels cannot do {obstacle}, so {manner.name} runs as plain JAX")
+        say_plain(obstacle, manner.name)
     if not lines.sizes:
         return in_kernels(program.jaxpr, operands, launch, manner.is_open)
     whole = jax.make_jaxpr(partial(plainly if obstacle else kernel_p.bind, **params))(*operands)
@@ -95,35 +94,8 @@ def _without_kernel(equation: Any, operands: list) -> list:
     return plainly(*operands, **equation.params) if is_kernel else bind(equation, operands)
 
 
-def _on_devices(*operands: Any, program: Program, lines: Lines, manner: Manner) -> list:
-    """Each device takes some of the lines. The last is repeated until their number divides."""
-    axes = range(len(lines.sizes))[slice(*lines.sharing.among)] if lines.sharing else ()
-    if lines.sharing is None or not axes:
-        return plainly(*operands, program=program, lines=lines, manner=manner)
-    mesh, shared = lines.sharing.mesh, max(axes, key=lambda axis: lines.sizes[axis])
-    count = lines.sizes[shared]
-    each = -(-count // mesh.size)
-
-    def padded(array: Any, axis: int | None) -> Any:
-        widths = [(0, (each * mesh.size - count) * (k == axis)) for k in range(jnp.ndim(array))]
-        return array if axis is None else jnp.pad(array, widths, mode="edge")
-
-    def layout(axes: Sequence[int | None]) -> PartitionSpec:
-        axis = axes[shared]
-        return PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, mesh.axis_names)
-
-    own = lines._replace(
-        sizes=(*lines.sizes[:shared], each, *lines.sizes[shared + 1 :]), sharing=None
-    )
-    results = jax.shard_map(
-        lambda *arrays: list(kernel_p.bind(*arrays, program=program, lines=own, manner=manner)),
-        mesh=mesh,
-        in_specs=tuple(map(layout, lines.inputs)),
-        out_specs=list(map(layout, lines.outputs)),
-        check_vma=False,
-    )(*(padded(array, axes[shared]) for array, axes in zip(operands, lines.inputs, strict=True)))
-    pairs = zip(results, lines.outputs, strict=True)
-    return [lax.slice_in_dim(array, 0, count, axis=axes[shared]) for array, axes in pairs]
+def say_plain(obstacle: str, name: str) -> None:
+    _say_once(f"sgjax's CPU kernels cannot do {obstacle}, so {name} runs as plain JAX")
 
 
 @functools.cache

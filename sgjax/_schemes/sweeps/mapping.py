@@ -85,6 +85,11 @@ def node_by_node(system: System, work: Callable[[System, Any], Result], arrays: 
     )
 
 
+def on_only_line(system: System, work: Callable[[], Result], name: str | None) -> Result:
+    """For a grid of one dimension. Under `vmap` it gains an axis of elements to share."""
+    return for_each_line(work, (), [], lambda _: (), Manner(name), _sharing(system, 0))
+
+
 def _sharing(system: System, line_axes: int) -> Sharing | None:
     """Devices share the lines if they share the grid, and otherwise the nodes or the elements."""
     mesh, over_space = system.placement.mesh, system.placement.over_space

@@ -15,7 +15,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from ..._equations.base import AbstractConservation
-from ..._kernels.kernel import Manner, as_kernel
 from ..._mesh.coefficients import Coefficients
 from ..._mesh.grid import Grid
 from ..._problem.problem import Problem
@@ -25,7 +24,7 @@ from ..._time.step import Limited, Step, Stepped
 from ..base import AbstractScheme
 from ..system import System
 from .lines import LineProblem, LineSystem
-from .mapping import along, node_by_node
+from .mapping import along, node_by_node, on_only_line
 from .orders import Swept, in_all_orders, in_turn
 
 # From a line and its state to the next state, and what was counted on the way.
@@ -86,7 +85,7 @@ class AbstractSweeping(AbstractScheme):
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
         if self._is_one_line(system):
             advance = partial(self.advance_line, LineSystem(system), prepared, current, step)
-            return as_kernel(advance, Manner(self._kernel_name))
+            return on_only_line(system, advance, self._kernel_name)
         given, count = (current.work, current.values), len(current.work)
         state, counts = self._by_node(system, partial(self._advanced, prepared, step), given)
         # A cell counts once, at however many nodes it was limited.
