@@ -10,9 +10,9 @@ from .function import WHOLE, Function, Module, Target
 from .graph import Graph, Shape, dense_strides
 from .loops import buffers_of, write_stage
 from .stages import Stage, plan
-from .storage import Storage
+from .storage import Buffer, Storage
 
-# So many bytes of scratch memory are worth asking large pages for.
+# So many bytes of new memory are worth asking large pages for.
 _HUGE = 2**22
 
 
@@ -42,17 +42,18 @@ def source_of(graph: Graph, wanted: Sequence[int], target: Target) -> Source:
         ]
         calls = [each for each in tasks if not isinstance(each, Stage)]
         # Between the entries of any other output there may be something else.
-        filled = (
-            x for k, x in enumerate(graph.outputs) if outputs.get(k) == dense_strides(x.shape)
-        )
+        dense = (x for k, x in enumerate(graph.outputs) if outputs.get(k) == dense_strides(x.shape))
+        filled = [storage.places[each].buffer for each in dense]
         scratch = allocate(
             [buffers_of(t, storage) if isinstance(t, Stage) else t.buffers for t in tasks],
             dict(pair for each in calls for pair in each.overwritten),
-            [storage.places[x].buffer for x in filled],
+            filled,
         )
         function = Function(module)
-        if graph is outermost and scratch >= _HUGE:
-            function.run_library("sgjax_advise", "ptr %scratch", f"i64 {scratch}")
+        for fresh in (Buffer(scratch), *filled) if graph is outermost else ():
+            if fresh.size >= _HUGE:
+                pointer, _ = function.origin(fresh)
+                function.run_library("sgjax_advise", f"ptr {pointer}", f"i64 {fresh.size}")
         for task in tasks:
             if isinstance(task, Stage):
                 write_stage(function, task, storage, threads)

@@ -10,6 +10,7 @@ from .calls import Body, Branch, ForEach, Repeat
 from .graph import Graph, value_of
 from .jaxprs import interpret, opened, scan_counts, wrapped
 from .programs import KERNEL, Program
+from .sinking import with_kernels_sunk
 from .tensors import Tensor, counting, squeezed
 
 RULES = rules.RULES | indexing.RULES
@@ -33,7 +34,7 @@ class _Reader:
         return Body(graph_of(jaxpr, self.bodies), tuple(operands))
 
     def read(self, jaxpr: Any, arguments: Sequence[Tensor]) -> list[Tensor]:
-        return interpret(jaxpr, arguments, self._apply, self._constant)
+        return interpret(with_kernels_sunk(jaxpr), arguments, self._apply, self._constant)
 
     def _constant(self, value: Any, own: Any) -> Tensor:
         if not own.shape:
