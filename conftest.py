@@ -78,7 +78,9 @@ def _no_compile_cache(monkeypatch):
 
 @pytest.fixture(autouse=True, scope="module")
 def _release_compiled_code():
-    """Each kernel holds memory maps, and a process crashes at Linux's default limit of 65,530."""
+    """Compiled code holds memory maps, and a process crashes at Linux's default limit of 65,530."""
     yield
-    jax.clear_caches()
-    gc.collect()
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_text().count("\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()

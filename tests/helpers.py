@@ -2,7 +2,6 @@
 
 import contextlib
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ from jax.flatten_util import ravel_pytree
 import sgjax as sg
 from sgjax._inputs.named import read_inputs
 from sgjax._mesh.places import Places
+from sgjax._support.compiling import jit_in_kernels
 from sgjax._time.status import Status
 
 CONSERVED = ("density", "momentum", "energy")
@@ -19,6 +19,8 @@ FIELDS = (*CONSERVED, "velocity", "pressure")
 SOD = ((1.0, 0.0, 1.0), (0.125, 0.0, 0.1))
 
 sod = sg.cases.get("sod").model
+# For the parts of a solve, which users get in kernels too. XLA takes several times as long.
+compiled = jit_in_kernels
 
 
 def each(name, *values):
@@ -59,7 +61,7 @@ def surrogate(function, inputs, method, positive=False):
     return _surrogate(function, read_inputs(function, inputs), method, positive)
 
 
-@eqx.filter_jit
+@compiled
 def _surrogate(function, inputs, method, positive):
     ensemble, bound = method.ensemble(inputs), inputs.bind(function)
     values = jax.vmap(lambda random: jnp.atleast_1d(bound(**random)))(ensemble.nodes.random)
@@ -72,7 +74,9 @@ def _surrogate(function, inputs, method, positive):
 def central_differences(function, point, step):
     point = np.asarray(point, float)
     steps = step * np.eye(len(point))
-    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
+    return np.array([np.subtract(function(point + h), function(point - h)) for h in steps]) / (
+        2 * step
+    )
 
 
 def gradient_functions(model, inputs, objective, **options):
@@ -84,30 +88,43 @@ def gradient_functions(model, inputs, objective, **options):
 
     reverse = jax.jit(jax.value_and_grad(lambda numbers: at(numbers, "reverse")))
     forward = jax.jit(jax.jacfwd(lambda numbers: at(numbers, "forward")))
-    return start, reverse, forward
+    return np.array(start), reverse, forward
+
+
+def gradient_agrees(start, reverse, rtol=1e-5):
+    """With central differences."""
+    gradient = np.asarray(reverse(start)[1])
+    # Limiters put kinks close together, so only a short difference lies between two of them.
+    differences = central_differences(lambda numbers: reverse(numbers)[0], start, 1e-8)
+    np.testing.assert_allclose(differences, gradient, rtol=rtol, atol=1e-7 * abs(gradient).max())
+    return gradient
 
 
 def three_gradients_agree(start, reverse, forward):
-    gradient = reverse(start)[1]
+    gradient = gradient_agrees(start, reverse)
     np.testing.assert_allclose(forward(start), gradient, rtol=1e-8, atol=1e-12)
-    # Limiters put kinks close together, so only a short difference lies between two of them.
-    differences = central_differences(lambda numbers: reverse(numbers)[0], start, 1e-8)
-    np.testing.assert_allclose(differences, gradient, rtol=1e-5, atol=1e-7 * abs(gradient).max())
     return gradient
+
+
+def mean(solution, field):
+    """In NumPy, since JAX compiles each operation anew for each shape."""
+    return np.asarray(solution.mean(field))
+
+
+def std(solution, field):
+    return np.asarray(solution.std(field))
 
 
 def errors(solution, reference, field="density"):
     """The L1 errors of the mean and the std, on a domain of unit length."""
-    mean_error = jnp.abs(solution.mean(field) - reference.mean(field)).mean()
-    return np.array([mean_error, jnp.abs(solution.std(field) - reference.std(field)).mean()])
+    return np.array([abs(of(solution, field) - of(reference, field)).mean() for of in (mean, std)])
 
 
 def moment_errors(solution, realisations):
     """The mean absolute errors of u's mean and variance, against equally likely exact values."""
-    mean, variance = np.mean(realisations, axis=0), np.var(realisations, axis=0)
-    return np.array(
-        [abs(solution.mean("u") - mean).mean(), abs(solution.variance("u") - variance).mean()]
-    )
+    found = np.array([solution.mean("u"), solution.variance("u")])
+    misses = found - [np.mean(realisations := np.asarray(realisations), 0), np.var(realisations, 0)]
+    return abs(misses).reshape(2, -1).mean(axis=1)
 
 
 def legendre_multiplier(degree):

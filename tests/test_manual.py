@@ -21,9 +21,9 @@ def _as_a_user(tmp_path, monkeypatch):
     with jax.numpy_dtype_promotion("standard"):
         yield
     plt.close("all")
-    jax.clear_caches()
 
 
+@pytest.mark.samples
 def test_the_readmes_example():
     slopes = run_page(ROOT / "README.md")["slopes"]
     # Those of the exact solution, from experiments/weak_derivatives.py.

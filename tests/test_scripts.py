@@ -52,7 +52,6 @@ def test_an_experiment_at_its_quick_size(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *data, "--quick", "--out", str(tmp_path)])
     with jax.numpy_dtype_promotion("standard"):
         runpy.run_path(str(ROOT / "experiments" / f"{name}.py"), run_name="__main__")
-    jax.clear_caches()
     printed = capsys.readouterr().out
     assert re.search(EXPERIMENTS[name], printed)
     assert "nan" not in printed

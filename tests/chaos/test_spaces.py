@@ -12,6 +12,7 @@ import sgjax as sg
 from sgjax._chaos.indices import count_modes, count_sparse_nodes, graded_indices
 from sgjax._chaos.matrices import invert_each
 from sgjax._inputs.named import Inputs
+from tests.helpers import compiled
 
 ONE = Inputs({"z": sg.Uniform(-1, 1)}, {})
 THREE = Inputs(
@@ -19,6 +20,7 @@ THREE = Inputs(
 )
 
 
+@compiled
 def space_of(method, inputs):
     return method.ensemble(inputs).space(jnp.arange(1))
 
@@ -45,15 +47,19 @@ def test_modes_are_counted_and_distinct(degrees, total):
 
 @pytest.mark.parametrize("degree", [3, {"a": 2, "b": 3, "c": 4}], ids=["total", "by input"])
 def test_basis_is_orthonormal_at_any_scale(degree):
-    ensemble = sg.Galerkin(degree).ensemble(THREE)
-    space = ensemble.space(jnp.arange(1))
-    np.testing.assert_allclose(space.project(space.basis), np.eye(space.basis.shape[1]), atol=1e-13)
-    assert sg.Galerkin(degree).size(THREE)[:3] == ensemble.matrices.shape
-    product = space.expand(space.nodes.random["a"] * space.nodes.random["b"])
+    @compiled
+    def found(inputs):
+        ensemble = sg.Galerkin(degree).ensemble(inputs)
+        assert sg.Galerkin(degree).size(THREE)[:3] == ensemble.matrices.shape
+        space = ensemble.space(jnp.arange(1))
+        product = space.expand(space.nodes.random["a"] * space.nodes.random["b"])
+        return space.project(space.basis), ensemble.mean(product), ensemble.variance(product)
+
+    gram, *moments = found(THREE)
+    np.testing.assert_allclose(gram, np.eye(len(gram)), atol=1e-13)
     squares = (1e-32 + 1e-29 + 1e-26) / 3 * (800**2 + 800 * 1600 + 1600**2) / 3
     mean = (1e-16 + 1e-13) / 2 * 1200
-    np.testing.assert_allclose(ensemble.mean(product), mean, rtol=1e-13)
-    np.testing.assert_allclose(ensemble.variance(product), squares - mean**2, rtol=1e-13)
+    np.testing.assert_allclose(moments, [mean, squares - mean**2], rtol=1e-13)
 
 
 def test_products_use_the_exact_triple_products():
@@ -62,7 +68,7 @@ def test_products_use_the_exact_triple_products():
     for k, m in np.ndindex(9, 9):
         series = legendre.legmul(np.diag(norms)[k], np.diag(norms)[m])[:9]
         expected[: len(series), k, m] = series / norms[: len(series)]
-    np.testing.assert_allclose(space.triple_products(), expected, atol=1e-13)
+    np.testing.assert_allclose(compiled(space.triple_products)(), expected, atol=1e-13)
     first, second = np.random.default_rng(0).normal(size=(2, 9))
     np.testing.assert_allclose(space.multiply(first, second), expected @ first @ second, atol=1e-12)
 
@@ -78,14 +84,14 @@ def test_quotient_solves_the_galerkin_system_and_is_differentiable():
         matrices = jnp.einsum("ikl,lx->xik", space.triple_products(), bottom)
         return jnp.linalg.solve(matrices, top.T[..., None])[..., 0].T
 
-    np.testing.assert_allclose(ours(top, bottom), lapack(top, bottom), atol=1e-12)
+    np.testing.assert_allclose(*(compiled(f)(top, bottom) for f in (ours, lapack)), atol=1e-12)
     for derivative in (jax.jacfwd, jax.jacrev):
-        got, expected = (jax.jit(derivative(f, (0, 1)))(top, bottom) for f in (ours, lapack))
+        got, expected = (compiled(derivative(f, (0, 1)))(top, bottom) for f in (ours, lapack))
         np.testing.assert_allclose(got, expected, atol=1e-11)
 
 
 def test_elimination_inverts_indefinite_matrices_too():
     matrices = np.random.default_rng(2).normal(size=(6, 6, 2, 5))
     matrices += np.diag([9, -9] * 3)[..., None, None]
-    product = np.einsum("ik...,kj...->...ij", invert_each(jnp.asarray(matrices)), matrices)
+    product = np.einsum("ik...,kj...->...ij", compiled(invert_each)(matrices), matrices)
     np.testing.assert_allclose(product - np.eye(6), 0, atol=1e-13)

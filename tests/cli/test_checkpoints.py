@@ -4,6 +4,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 
 import sgjax as sg
 from sgjax._cli.checkpoints import CheckpointFile
@@ -46,6 +47,7 @@ def name_for(files):
         del sys.modules["late_rain"]
 
 
+@pytest.mark.thorough
 def test_a_checkpoints_name_changes_with_a_late_edit_and_with_nothing_else(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -23,7 +23,7 @@ def sgjax(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("case", [thorough("sod"), "sod-gamma", thorough("dam-break"), "hj-front"])
+@pytest.mark.parametrize("case", [thorough("sod"), "sod-gamma", thorough("hj-front")])
 def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
     folder = tmp_path / "new" / "folder"
     for picture in (f"{case}.png", f"{case}-2.png"):
@@ -172,6 +172,7 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(wave, monkeypatch):
     assert len(list(wave.parent.glob("results/*.partial.nc"))) == 1
 
 
+@pytest.mark.thorough
 def test_a_killed_run_resumes_and_a_second_compiles_nothing(wave):
     environment = os.environ | {"XDG_CACHE_HOME": str(wave.parent / "cache")}
     del environment["JAX_COMPILATION_CACHE_DIR"]
@@ -213,6 +214,7 @@ def test_weak_sensitivities(wave):
     assert "agree" in result.stdout
 
 
+@pytest.mark.thorough
 def test_a_tolerance_chooses_the_run_and_the_file_keeps_its_error(tmp_path):
     arguments = "run", "hj-smooth", "--out", tmp_path, "--overwrite", "--tolerance"
     result = sgjax(*arguments, 0.01, "--field", "u")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import each, every_method
+from tests.helpers import each, every_method, thorough
 
 burgers_schemes = each("scheme", sg.MusclHancock(), sg.CentralUpwind(), sg.Roe())
 
@@ -16,9 +16,8 @@ def step(left=1.0, right=0.0, place=0.0):
 @each(
     "method",
     sg.Galerkin(),
-    sg.Galerkin(2, elements=8),
     sg.Collocation(8),
-    sg.QuasiMonteCarlo(256, 0),
+    thorough(sg.QuasiMonteCarlo(256, 0)),
 )
 def test_a_shock_at_an_uncertain_place(method):
     solution = sg.solve(step, {"place": sg.Uniform(-0.1, 0.1)}, 0.4, cells=105, method=method)
@@ -35,10 +34,9 @@ def test_an_uncertain_extreme_does_not_bound_the_quantiles():
     np.testing.assert_allclose(solution.quantile("u", 0.99)[0], 1.99)
 
 
-@burgers_schemes
-def test_the_mass_grows_with_the_jumps_place(scheme):
+def test_the_mass_grows_with_the_jumps_place():
     def mass(place):
-        return sg.solve(step, {"place": place}, 0.2, cells=32, scheme=scheme).mean("u").mean()
+        return sg.solve(step, {"place": place}, 0.2, cells=32).mean("u").mean()
 
     # On a face, and inside a cell.
     np.testing.assert_allclose(jax.vmap(jax.grad(mass))(jnp.array([0, 0.013])), 1, rtol=1e-9)
@@ -64,9 +62,7 @@ def test_a_standing_shock_stays_and_a_mirror_mirrors(scheme, method):
     np.testing.assert_allclose(solved(-0.4, 1, 0.11), -solved(-1, 0.4, -0.11)[:, ::-1], atol=1e-13)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "order"), [(sg.MusclHancock(), 1.8), (sg.CentralUpwind(), 1.8), (sg.Roe(), 0.85)]
-)
+@pytest.mark.parametrize(("scheme", "order"), [(sg.MusclHancock(), 1.8), thorough(sg.Roe(), 0.85)])
 def test_the_order_before_a_wave_breaks(scheme, order):
     def wave(mean):
         return sg.Problem(sg.Burgers(), (0, 2 * np.pi), lambda x: mean + jnp.sin(x), sg.Periodic())
@@ -83,7 +79,7 @@ def test_the_order_before_a_wave_breaks(scheme, order):
     assert np.log2(error(64) / error(128)) > order
 
 
-@burgers_schemes
+@each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()), thorough(sg.Roe()))
 def test_no_wave_speed_at_all(scheme):
     def mass(left):
         solution = sg.solve(step, {"left": left}, 1.0, cells=8, scheme=scheme)

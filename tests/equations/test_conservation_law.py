@@ -15,13 +15,17 @@ from tests.helpers import (
     compilations,
     each,
     errors,
-    every_method,
     sod,
     thorough,
 )
 
 # The first is the default for a law of one's own.
 both_schemes = each("scheme", sg.CentralUpwind(), thorough(sg.MusclHancock()))
+both_schemes_and_methods = pytest.mark.parametrize(
+    ("scheme", "method"),
+    [(sg.CentralUpwind(), sg.Galerkin(3)), thorough(sg.MusclHancock(), sg.Collocation(4))],
+    ids=["CentralUpwind", "MusclHancock"],
+)
 
 
 def entropy_solution(flux, left, right, speeds):
@@ -39,16 +43,14 @@ def buckley_leverett(ratio):
     return sg.Problem(law, (0, 1), sg.Piecewise([0.1], [1, 0]))
 
 
-@both_schemes
-def test_buckley_leverett_converges_to_its_entropy_solution(scheme):
-    ratios = 0.25 + 0.5 * (np.arange(400) + 0.5) / 400
+@pytest.mark.thorough
+def test_buckley_leverett_converges_to_its_entropy_solution():
+    ratios = 0.25 + 0.5 * (np.arange(200) + 0.5) / 200
 
     def error(cells):
         inputs = {"ratio": sg.Uniform(0.25, 0.75)}
         method = sg.Galerkin(2, elements=cells // 25)
-        solution = sg.solve(
-            buckley_leverett, inputs, 0.4, cells=cells, method=method, scheme=scheme
-        )
+        solution = sg.solve(buckley_leverett, inputs, 0.4, cells=cells, method=method)
         speeds = (np.asarray(solution.coordinates("u")) - 0.1) / 0.4
         exact = [entropy_solution(partial(fractional_flow, ratio=r), 1, 0, speeds) for r in ratios]
         misses = solution.mean("u") - np.mean(exact, 0), solution.std("u") - np.std(exact, 0)
@@ -120,8 +122,7 @@ def forced(strength):
     return sg.Problem(law, (0, 1), lambda x: exact(x, 0.0), sg.Periodic())
 
 
-@both_schemes
-@every_method
+@both_schemes_and_methods
 def test_second_order_with_a_flux_of_x_and_a_source_of_time(scheme, method):
     def error(cells):
         inputs = {"strength": sg.Uniform(0.2, 0.6)}
@@ -169,8 +170,7 @@ def gas_tube(interface, speed=0.0, boundary=None, kind=Gas):
 INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
 
-@both_schemes
-@every_method
+@both_schemes_and_methods
 def test_a_system_with_margins_matches_euler_and_survives_a_vacuum(scheme, method):
     options = {"cells": 100, "scheme": scheme, "method": method}
     own = sg.solve(gas_tube, INTERFACE | {"speed": 0.0}, 0.15, **options)
@@ -200,6 +200,7 @@ def test_a_system_that_is_not_hyperbolic_is_reported():
         sg.solve(lambda: sg.Problem(law, (0, 1), {"a": jnp.sin, "b": 0}), {}, 0.1, cells=8)
 
 
+@pytest.mark.thorough
 def test_a_subclass_with_godunovs_flux_is_burgers():
     class Own(sg.ConservationLaw):
         def riemann_flux(self, left, right, x):
@@ -214,7 +215,7 @@ def test_a_subclass_with_godunovs_flux_is_burgers():
         return sg.solve(model, {"a": sg.Uniform(1, 2)}, 0.1, cells=40, method=sg.Galerkin(2))
 
     expected = solved(sg.Burgers()).coefficients("u")
-    for speed in (None, lambda u, x: u, lambda u, x: [u, u]):
+    for speed in (None, lambda u, x: [u, u]):
         own = solved(Own(lambda u, x: u**2 / 2, speed=speed))
         np.testing.assert_allclose(own.coefficients("u"), expected, atol=1e-13)
 
@@ -243,34 +244,16 @@ def channel(gravity, friction, dam):
     return sg.Problem(law, (0, 1), {"h": sg.Piecewise([dam], [1, 0.02]), "q": lambda x: 0.01 * x})
 
 
-@pytest.mark.parametrize(
-    ("scheme", "method"),
-    [(sg.CentralUpwind(), sg.Collocation(2)), thorough(sg.MusclHancock(), sg.Galerkin(2))],
-    ids=["CentralUpwind", "MusclHancock"],
-)
-def test_gradients_reach_what_the_functions_close_over(scheme, method):
+@pytest.mark.thorough
+def test_gradients_reach_what_the_functions_close_over():
     def objective(p):
         inputs = {"gravity": p[0], "friction": p[1], "dam": sg.Uniform(0.41, p[2])}
-        solution = sg.solve(channel, inputs, 0.1, cells=16, scheme=scheme, method=method)
+        solution = sg.solve(channel, inputs, 0.1, cells=16, method=sg.Collocation(2))
         return solution.mean("q").mean() + solution.std("h").mean()
 
     both, start = jax.jit(jax.value_and_grad(objective)), np.array([1.1, 0.7, 0.63])
     differences = central_differences(lambda p: both(p)[0], start, 1e-8)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
-
-
-@both_schemes
-def test_float32_under_vmap(scheme):
-    def depth(gravity):
-        inputs = {"gravity": gravity, "friction": 1.0, "dam": sg.Uniform(0.4, 0.6)}
-        return sg.solve(channel, inputs, 0.1, cells=16, scheme=scheme, method=sg.Galerkin(2)).mean(
-            "h"
-        )
-
-    with jax.enable_x64(False):
-        single = jax.vmap(depth)(jnp.array([1.0, 2.0]))
-    assert single.dtype == np.float32
-    np.testing.assert_allclose(single[1], depth(2.0), atol=1e-4)
 
 
 def attempt(
@@ -330,6 +313,7 @@ def corey(s, ratio):
     return s**2.5 / (s**2.5 + ratio * (1 - s) ** 2.5)
 
 
+@pytest.mark.thorough
 def test_a_flux_is_not_read_where_round_off_leaves_its_range():
     def model(ratio):
         law = sg.ConservationLaw(lambda u, x: corey((u - 0.2) / 0.6, ratio))

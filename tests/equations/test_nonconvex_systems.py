@@ -6,6 +6,7 @@ import pytest
 
 import sgjax as sg
 from sgjax._equations.conservation_law.inflections import has_inflection
+from tests.helpers import compiled
 
 
 def polymer(u, ratio=0.5):
@@ -24,6 +25,9 @@ def euler(u):
     return jnp.array([u[1], u[1] ** 2 / u[0] + pressure, (u[2] + pressure) * u[1] / u[0]])
 
 
+bends_in = compiled(has_inflection)
+
+
 @pytest.mark.parametrize(
     ("flux", "states", "bends"),
     [
@@ -40,7 +44,7 @@ def euler(u):
     ],
 )
 def test_which_data_have_an_inflection(flux, states, bends):
-    assert has_inflection(flux, jnp.array(states, float)) == bends
+    assert bends_in(flux, np.array(states, float)) == bends
 
 
 def flood(ratio, behind=1.0):

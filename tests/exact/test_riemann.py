@@ -6,7 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sgjax as sg
-from tests.helpers import CONSERVED, FIELDS, SOD, gas, sod, tube, tube_inputs
+from tests.helpers import (
+    CONSERVED,
+    FIELDS,
+    SOD,
+    compiled,
+    gas,
+    gradient_agrees,
+    sod,
+    tube,
+    tube_inputs,
+)
 
 
 def problem(left, right, gamma=1.4):
@@ -59,7 +69,9 @@ def test_a_vacuum_opens_between_the_fans():
     fields = at(5.0, np.array([0.5, front - 1e-3, front + 1e-3]))
     assert all(fields[name][0] == fields[name][1] == 0 for name in FIELDS)
     assert fields["density"][2] > 0
-    assert np.isfinite(jax.grad(lambda s: at(s, np.linspace(0, 1, 9))["pressure"].sum())(5.0))
+    assert np.isfinite(
+        compiled(jax.grad(lambda s: at(s, np.linspace(0, 1, 9))["pressure"].sum()))(jnp.array(5.0))
+    )
 
 
 def test_moments_at_the_start_are_those_of_a_uniform_interface():
@@ -74,15 +86,14 @@ def test_moments_at_the_start_are_those_of_a_uniform_interface():
     np.testing.assert_allclose(moments.variance("density")[0], variance, atol=atol)
 
 
+@pytest.mark.thorough
 def test_moments_are_differentiable():
     def objective(p):
         inputs = {"gamma": sg.Uniform(1.3, p[0]), "interface": sg.Normal(p[1], p[2])}
         moments = sg.exact.riemann_moments(sod, inputs, 0.15, cells=20, points=6)
         return jnp.sum(moments.std("density") + moments.mean("pressure") ** 2)
 
-    p = jnp.array([1.5, 0.493, 0.01])
-    differences = [(objective(p + h) - objective(p - h)) / 2e-7 for h in 1e-7 * jnp.eye(3)]
-    np.testing.assert_allclose(jax.grad(objective)(p), differences, rtol=1e-5)
+    gradient_agrees(np.array([1.5, 0.493, 0.01]), compiled(jax.value_and_grad(objective)))
 
 
 def test_it_refuses_what_it_cannot_solve():

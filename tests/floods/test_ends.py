@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import thorough
+from tests.helpers import gradient_agrees, thorough
 
 SCHEMES = [None, *map(thorough, (sg.HighResolution(), sg.CentralUpwind(), sg.Splitting()))]
 
@@ -19,8 +19,15 @@ def river(flow, way):
     return sg.Problem(water, (-2000, 2000), {"depth": 0.5}, ends[::way])
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("way", [1, thorough(-1)])
+@pytest.mark.parametrize(
+    ("way", "scheme"),
+    [
+        (1, None),
+        thorough(-1, sg.HighResolution()),
+        thorough(1, sg.CentralUpwind()),
+        thorough(-1, sg.Splitting()),
+    ],
+)
 def test_a_river_has_the_normal_depth_of_each_reach(way, scheme):
     model = lambda flow: river(flow, way)  # noqa: E731
     solution = sg.solve(model, {"flow": 1.0}, 15_000, cells=80, scheme=scheme, balance=True)
@@ -115,9 +122,7 @@ def test_gradients_by_a_slope_a_span_and_a_wave():
         inputs = dict(zip(("slope", "edge", "height"), numbers, strict=True))
         return sg.solve(model, inputs, 20, cells=6).mean("depth").sum()
 
-    at = np.array([0.01, 2.7, 0.05])
-    true = [(volume(at + h) - volume(at - h)) / 2e-8 for h in 1e-8 * np.eye(3)]
-    np.testing.assert_allclose(jax.grad(volume)(jnp.asarray(at)), true, rtol=1e-3)
+    gradient_agrees(np.array([0.01, 2.7, 0.05]), jax.jit(jax.value_and_grad(volume)), rtol=1e-3)
 
 
 def channel(end, equation=None):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import thorough
+from tests.helpers import gradient_agrees, thorough
 
 STORM = sg.Series([100, 130, 190], [0, 1e-3, 0])
 
@@ -84,9 +84,8 @@ def yard(flow, place, rain):
     ("method", "scheme"),
     [
         (sg.Galerkin(1, elements=2), None),
-        thorough(sg.MonteCarlo(5, 0), sg.HighResolution()),
+        thorough(sg.MonteCarlo(5, 0), sg.HighResolution(symmetric=False)),
         thorough(sg.SparseCollocation(1), sg.CentralUpwind()),
-        thorough(sg.Collocation(2), sg.MusclHancock(symmetric=False)),
     ],
 )
 def test_the_balance_closes(method, scheme):
@@ -104,22 +103,17 @@ def test_the_balance_closes(method, scheme):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("autodiff", ["reverse", "forward"])
-def test_gradients_match_differences(autodiff):
+def test_gradients_match_differences():
     def flooded(numbers):
         inputs = dict(
             zip(("flow", "place", "rain"), numbers * np.array([10, 7.3, 1e-6]), strict=True)
         )
-        solution = sg.solve(
-            yard, inputs, 200, cells=(6, 4), autodiff=autodiff, arrivals={"depth": 0.004}
-        )
+        solution = sg.solve(yard, inputs, 200, cells=(6, 4), arrivals={"depth": 0.004})
         return (
             1e4 * (solution.mean("depth") ** 2).sum() + solution.mean("arrival_depth").mean() / 100
         )
 
-    found = (jax.grad if autodiff == "reverse" else jax.jacfwd)(flooded)(jnp.ones(3))
-    true = [(flooded(1 + h) - flooded(1 - h)) / 2e-7 for h in 1e-7 * np.eye(3)]
-    np.testing.assert_allclose(found, true, rtol=1e-3)
+    gradient_agrees(np.ones(3), jax.jit(jax.value_and_grad(flooded)), rtol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from matplotlib.path import Path
 import sgjax as sg
 from sgjax._mesh.fractions import sides_of, spread_over
 from sgjax._mesh.grid import Grid
+from tests.helpers import compiled
 
 SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], float)
 GRID = Grid.on([(0.0, 4.0), (0.0, 3.0)], (40, 24))
@@ -40,14 +41,16 @@ def test_an_area_and_its_derivative_also_with_edges_on_faces(order):
         outline = 1 + jnp.asarray(np.vstack([SQUARE, SQUARE[:1]])) * jnp.array([width, 1.0])
         return sides_of(sg.Polygon(outline[::order]), GRID)[0].share.mean() * 12
 
-    for width in (2.0, 1.93):
-        assert jax.value_and_grad(area)(width) == pytest.approx((width, 1), rel=0.07)
-        assert area(width) == pytest.approx(width, rel=3e-3)
+    both = compiled(jax.value_and_grad(area))
+    for width in np.array([2.0, 1.93]):
+        found, slope = map(float, both(width))
+        assert found == pytest.approx(width, rel=3e-3)
+        assert slope == pytest.approx(1, rel=0.07)
 
 
 def test_houses_that_share_a_wall_leave_no_gap():
     terrace = sg.Polygon(SQUARE + np.array([1.05, 1]), SQUARE + np.array([2.05, 1]))
-    np.testing.assert_allclose(sides_of(terrace, GRID)[0].share[11:30, 8:16], 1)
+    np.testing.assert_allclose(compiled(lambda: sides_of(terrace, GRID)[0].share)()[11:30, 8:16], 1)
 
 
 def test_code_does_not_grow_with_the_outlines():
@@ -60,13 +63,13 @@ def test_code_does_not_grow_with_the_outlines():
 
 @given(st.floats(0, 4), st.floats(0, 3), st.floats(-4, -0.5))
 def test_a_shape_of_any_size_gets_the_whole_in_its_place(x, y, power):
-    density = _spread(np.array([x, y]), 10**power)
+    density = np.asarray(_spread(np.array([x, y]), np.float64(10**power)))
     assert density.mean() * 12 == pytest.approx(1)
     centre = [(density * each).sum() / density.sum() for each in GRID.centres]
     np.testing.assert_allclose(centre, (x, y), atol=0.1 + 10**power / 4)
 
 
-@jax.jit
+@compiled
 def _spread(centre, side):
     return spread_over(sg.Polygon(centre + side * (SQUARE - 0.5)), GRID)[0]
 

@@ -8,7 +8,7 @@ from jax.flatten_util import ravel_pytree
 from scipy import integrate, optimize, stats
 
 import sgjax as sg
-from tests.helpers import central_differences, still, surrogate
+from tests.helpers import central_differences, compiled, still, surrogate, thorough
 
 X = np.linspace(1, 3, 9)
 
@@ -36,11 +36,15 @@ COVARIANCES = {
 }
 
 
+def solved(vector):
+    return surrogate(itself, {"x": vector}, sg.SparseCollocation(1))
+
+
+slopes_of_sum = compiled(jax.grad(lambda vector: solved(vector).covariance("f").sum()))
+
+
 @pytest.mark.parametrize("covariance", COVARIANCES.values(), ids=COVARIANCES)
 def test_a_vector_has_its_covariance(covariance):
-    def solved(vector):
-        return surrogate(itself, {"x": vector}, sg.SparseCollocation(1))
-
     vector = sg.MultivariateNormal([0, 2, 3], covariance)
     solution, stds = solved(vector), np.sqrt(np.diag(covariance))
     assert (
@@ -48,7 +52,7 @@ def test_a_vector_has_its_covariance(covariance):
     ).all()
     drawn = solution.sample("f", 0, 4)
     np.testing.assert_allclose(solution.evaluate("f", {"x": drawn}), drawn, rtol=1e-9)
-    slopes = jax.grad(lambda vector: solved(vector).covariance("f").sum())(vector)
+    slopes = slopes_of_sum(vector)
     assert np.isfinite(slopes.covariance).all()
     if covariance is COVARIANCES["full"]:
         np.testing.assert_allclose(slopes.covariance, 1, rtol=1e-12)
@@ -78,7 +82,11 @@ def test_an_exponential_kernel_keeps_the_variance_of_its_exact_eigenvalues():
 
 @pytest.mark.parametrize(
     ("kernel", "smoothness", "tolerance"),
-    [("squared_exponential", 400, 2e-3), ("matern52", 2.5, 2e-4), ("matern32", 1.5, 2e-3)],
+    [
+        ("squared_exponential", 400, 2e-3),
+        thorough("matern52", 2.5, 2e-4),
+        thorough("matern32", 1.5, 2e-3),
+    ],
 )
 def test_a_field_has_its_kernels_covariance(kernel, smoothness, tolerance):
     field = sg.RandomField(5, 2, 0.7, (1, 3), terms=24, kernel=kernel)
@@ -101,7 +109,7 @@ def test_the_kept_variance_is_what_the_model_gets():
     np.testing.assert_allclose(weights / 2 @ solution.variance("f"), 4 * field.kept_variance, 1e-9)
 
 
-@pytest.mark.parametrize("kernel", ["squared_exponential", "exponential"])
+@pytest.mark.parametrize("kernel", ["squared_exponential", thorough("exponential")])
 def test_gradients_reach_every_parameter_of_a_field(kernel):
     start, rebuild = ravel_pytree(sg.RandomField(1, 0.3, 0.6, (0.9, 3.2), terms=4, kernel=kernel))
 
@@ -109,7 +117,7 @@ def test_gradients_reach_every_parameter_of_a_field(kernel):
         solution = surrogate(along_x, {"field": rebuild(numbers)}, sg.MonteCarlo(5, 0))
         return jnp.sum(X * solution.mean(lambda state: state["f"] ** 2))
 
-    both = jax.jit(jax.value_and_grad(objective))
+    both = compiled(jax.value_and_grad(objective))
     differences = central_differences(lambda numbers: both(numbers)[0], start, 1e-6)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-6)
     # So long a correlation leaves the last terms with round-off alone.
@@ -119,7 +127,7 @@ def test_gradients_reach_every_parameter_of_a_field(kernel):
 def test_a_field_on_a_plane_has_the_product_of_its_kernels():
     field = sg.RandomField(2, 0.5, 0.6, ((0, 1), (-1, 1)), 30)
     x, y = np.array([0.1, 0.5, 0.9]), np.array([-0.8, 0.1, 0.4])
-    terms = jax.jit(jax.jacfwd(lambda coefficients: field.adapter()(coefficients)(x, y)))(
+    terms = compiled(jax.jacfwd(lambda coefficients: field.adapter()(coefficients)(x, y)))(
         np.zeros(30)
     )
     square = (x - x[:, None]) ** 2 + (y - y[:, None]) ** 2

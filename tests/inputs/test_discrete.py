@@ -10,7 +10,7 @@ from scipy import stats
 
 import sgjax as sg
 from sgjax._inputs.named import read_inputs
-from tests.helpers import surrogate, thorough
+from tests.helpers import compiled, surrogate, thorough
 
 DIE = stats.randint(1, 4)
 UNEVEN = stats.rv_discrete(values=([0.5, 2, 500], [0.2, 0.7, 0.1]))
@@ -21,9 +21,7 @@ SCIPY = {
     "listed": UNEVEN,
     "new style": stats.Binomial(n=2, p=0.9),
     "poisson": thorough(stats.poisson(3, -1)),
-    "bernoulli": thorough(stats.bernoulli(0.3)),
     "one value": thorough(stats.randint(2, 3)),
-    "long tail": thorough(stats.geom(0.01)),
     "power tail": thorough(stats.zipf(7)),
     "two tails": thorough(stats.skellam(3, 2)),
 }
@@ -70,8 +68,6 @@ def lookup(a, b):
     [
         (sg.Empirical([3, 1, 2] * 3), sg.Galerkin(), False),
         thorough(sg.Empirical([3, 1, 2]), sg.Galerkin(elements=2), True),
-        thorough(DIE, sg.Galerkin(5, elements=2), True),
-        thorough(DIE, sg.Collocation(9), False),
         thorough(DIE, sg.SparseCollocation(3), True),
     ],
 )
@@ -99,7 +95,7 @@ def test_traced_samples_may_repeat():
         return surrogate(cube, {"x": sg.Empirical(samples)}, sg.Galerkin()).mean("f")[0]
 
     samples = np.array([np.arange(12.0) % distinct - 1 for distinct in (1, 3, 9, 12)])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(moment)))(samples)
+    values, slopes = compiled(jax.vmap(jax.value_and_grad(moment)))(samples)
     np.testing.assert_allclose(values, np.mean(samples**3, axis=1), atol=1e-10)
     np.testing.assert_allclose(slopes, 3 * samples**2 / 12, atol=1e-9)
 

@@ -1,5 +1,4 @@
 import chaospy
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,16 +8,17 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import sgjax as sg
-from tests.helpers import central_differences
+from tests.helpers import central_differences, compiled, thorough
 
 
-@eqx.filter_jit
+@compiled
 def rule_and_basis(distribution, count, elements=1):
     axis = distribution.axis(count, elements)
     return distribution.from_germ(axis.germs), axis.rule.weights, axis.at_nodes(count - 1)
 
 
 def assert_orthonormal(weights, basis, tolerance=1e-10):
+    weights = np.asarray(weights)
     gram = np.einsum("ekp,elp,ep->ekl", basis, basis, weights)
     np.testing.assert_allclose(gram - np.eye(gram.shape[1]), 0, atol=tolerance)
     np.testing.assert_allclose(weights.sum(axis=1), 1, rtol=1e-14)
@@ -49,7 +49,7 @@ def test_rules_make_the_basis_orthonormal(distribution, count):
 
 
 def test_a_rule_whose_outer_weights_underflow_is_still_sound():
-    values, weights, _ = rule_and_basis(sg.Gamma(3, 2), 255)
+    values, weights, _ = map(np.asarray, rule_and_basis(sg.Gamma(3, 2), 255))
     np.testing.assert_allclose([weights.sum(), (weights * values**2).sum()], [1, 48], rtol=1e-12)
 
 
@@ -66,7 +66,7 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize("elements", [1, 3])
+@pytest.mark.parametrize("elements", [thorough(1), 3])
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=20)
 @given(powers_of_ten, powers_of_ten)
@@ -86,7 +86,7 @@ def test_every_basis_is_orthonormal_in_every_element(family, elements, a, b):
     ids=["uniform", "normal", "beta", "singular beta", "gamma"],
 )
 def test_rules_and_bases_are_chaospys(distribution, oracle):
-    (values,), (weights,), (basis,) = rule_and_basis(distribution, 6)
+    (values,), (weights,), (basis,) = map(np.asarray, rule_and_basis(distribution, 6))
     (nodes,), masses = chaospy.generate_quadrature(5, oracle, rule="gaussian")
     np.testing.assert_allclose([values, weights], [nodes, masses], rtol=1e-9)
     centres, squares = np.squeeze(oracle.ttr(np.arange(6)[None]))
@@ -107,7 +107,7 @@ def test_rules_and_bases_are_chaospys(distribution, oracle):
     ids=["chebyshev", "jacobi", "laguerre"],
 )
 def test_even_the_smallest_weights_are_scipys(distribution, roots):
-    (values,), (weights,), _ = rule_and_basis(distribution, 40)
+    (values,), (weights,), _ = map(np.asarray, rule_and_basis(distribution, 40))
     np.testing.assert_allclose([values, weights], [roots[0], roots[1] / roots[1].sum()], rtol=1e-9)
 
 
@@ -123,12 +123,13 @@ ORACLES = {
 @pytest.mark.parametrize(("distribution", "oracle"), ORACLES.values(), ids=ORACLES)
 def test_quantiles_and_elements_are_scipys(distribution, oracle):
     scores = np.linspace(-6, 6, 25)
-    quantiles = jax.jit(lambda d: d.from_germ(d.germ_at(jnp.asarray(scores))))(distribution)
+    quantiles = compiled(lambda d: d.from_germ(d.germ_at(jnp.asarray(scores))))(distribution)
     below, above = oracle.ppf(special.ndtr(scores)), oracle.isf(special.ndtr(-scores))
     np.testing.assert_allclose(quantiles, np.where(scores < 0, below, above), 1e-8, 1e-15)
-    np.testing.assert_allclose(distribution.from_germ(distribution.to_germ(quantiles)), quantiles)
+    back = compiled(lambda d: d.from_germ(d.to_germ(quantiles)))(distribution)
+    np.testing.assert_allclose(back, quantiles)
 
-    values, weights, _ = rule_and_basis(distribution, 3, 4)
+    values, weights, _ = map(np.asarray, rule_and_basis(distribution, 3, 4))
     edges = oracle.ppf(np.linspace(0, 1, 5))
     for k in range(4):
         fifth = oracle.expect(lambda x: x**5, lb=edges[k], ub=edges[k + 1], conditional=True)
@@ -140,8 +141,8 @@ def test_quantiles_and_elements_are_scipys(distribution, oracle):
 def test_truncated_normal_has_scipys_moments(mean, log_std, low, log_width):
     std, high = 10**log_std, low + 10**log_width
     distribution = sg.TruncatedNormal(mean, std, mean + low * std, mean + high * std)
-    points, weights = distribution.gauss_rule(5)
-    standard = (distribution.from_germ(points) - mean) / std
+    (values,), (weights,), _ = map(np.asarray, rule_and_basis(distribution, 5))
+    standard = (values - mean) / std
     assert low < standard.min() < standard.max() < high
     for power in (1, 2, 5, 8):
         expected = stats.truncnorm(low, high).expect(
@@ -152,21 +153,24 @@ def test_truncated_normal_has_scipys_moments(mean, log_std, low, log_width):
 
 
 def test_truncated_normal_without_bounds_is_normal():
-    unbounded = sg.TruncatedNormal(0, 1, -np.inf, np.inf).gauss_rule(12)
-    np.testing.assert_allclose(unbounded, sg.Normal(0, 1).gauss_rule(12), rtol=1e-9)
+    (values,), (weights,), _ = map(
+        np.asarray, rule_and_basis(sg.TruncatedNormal(0, 1, -np.inf, np.inf), 12)
+    )
+    points, masses = special.roots_hermitenorm(12)
+    np.testing.assert_allclose([values, weights], [points, masses / masses.sum()], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
     ("kind", "parameters", "frozen"),
     [
-        (
+        thorough(
             sg.TruncatedNormal,
             [1.4, 0.2, 1.1, 1.6],
             lambda m, s, low, high: stats.truncnorm((low - m) / s, (high - m) / s, m, s),
         ),
         (sg.LogNormal, [0.2, 0.1], lambda mean, std: stats.lognorm(std, scale=np.exp(mean))),
-        (sg.Beta, [2, 2, 1, 3], lambda a, b, low, high: stats.beta(a, b, low, high - low)),
-        (sg.Gamma, [0.8, 3], lambda shape, scale: stats.gamma(shape, scale=scale)),
+        thorough(sg.Beta, [2, 2, 1, 3], lambda a, b, low, high: stats.beta(a, b, low, high - low)),
+        thorough(sg.Gamma, [0.8, 3], lambda shape, scale: stats.gamma(shape, scale=scale)),
     ],
     ids=["truncated", "lognormal", "beta", "gamma"],
 )
@@ -183,16 +187,22 @@ def test_gradients_reach_every_parameter(kind, parameters, frozen):
         square = oracle.var() + oracle.mean() ** 2
         return np.array([oracle.mean(), oracle.std(), oracle.ppf(special.ndtr(-0.7)), square])
 
-    slopes = jax.jit(jax.jacrev(ours))(np.array(parameters, float))
+    slopes = compiled(jax.jacrev(ours))(np.array(parameters, float))
     np.testing.assert_allclose(slopes.T, central_differences(scipys, parameters, 1e-6), 1e-6, 1e-8)
 
 
 @pytest.mark.parametrize(("distribution", "oracle"), ORACLES.values(), ids=ORACLES)
 def test_dense_rules_integrate_a_jump(distribution, oracle):
-    rule = jax.jit(lambda d: d.dense_rule(2000))(distribution)
-    below = rule.weights[distribution.from_germ(rule.points) < 3.2].sum()
+    @compiled
+    def integrals(own):
+        rule = own.dense_rule(2000)
+        return jnp.where(own.from_germ(rule.points) < 3.2, rule.weights, 0).sum(), moments(
+            own, rule
+        )
+
+    below, found = integrals(distribution)
     assert abs(below - oracle.cdf(3.2)) < 3e-3
-    np.testing.assert_allclose(moments(distribution, rule), [oracle.mean(), oracle.std()], 1e-6)
+    np.testing.assert_allclose(found, [oracle.mean(), oracle.std()], 1e-6)
 
 
 @pytest.mark.parametrize(

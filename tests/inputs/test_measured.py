@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sgjax as sg
-from tests.helpers import compilations, surrogate
+from tests.helpers import compilations, compiled, surrogate, thorough
 
 SAMPLES = np.append(np.random.default_rng(0).gamma(2, size=40), [90.0, 1.0, 1.0])
 
@@ -22,8 +22,8 @@ def itself(x):
 
 @pytest.mark.parametrize(
     "method",
-    [sg.Galerkin(5), sg.Collocation(3), sg.Collocation(3, elements=4), sg.SparseCollocation(2)],
-    ids=["Galerkin", "Collocation", "elements", "sparse"],
+    [sg.Galerkin(5), sg.Collocation(3, elements=4), thorough(sg.SparseCollocation(2))],
+    ids=["Galerkin", "elements", "sparse"],
 )
 def test_empirical_rules_have_the_samples_moments(method):
     solution = surrogate(powers, {"x": sg.Empirical(SAMPLES)}, method)
@@ -31,29 +31,33 @@ def test_empirical_rules_have_the_samples_moments(method):
     np.testing.assert_allclose(solution.std("f")[0], SAMPLES.std(), rtol=1e-12)
 
 
+five_points = compiled(lambda distribution: distribution.gauss_rule(5))
+
+
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1e-100), (1e9, 1), (0, 1e100)])
 def test_as_many_points_as_distinct_values_give_the_samples_back(offset, scale):
     samples = offset + scale * np.array([0, 1, 1, 2, 3, 3, 3, 500.0])
     distribution = sg.Empirical(samples)
-    points, weights = jax.jit(lambda d: d.gauss_rule(5))(distribution)
+    points, weights = map(np.asarray, five_points(distribution))
     np.testing.assert_allclose((points - offset) / scale, [0, 1, 2, 3, 500], atol=1e-6)
     np.testing.assert_allclose(8 * weights, [1, 2, 1, 3, 1], rtol=1e-6)
     assert distribution.from_germ(points).min() >= samples.min()
 
 
+@pytest.mark.thorough
 def test_empirical_quantiles_and_gradients_follow_the_samples():
     def solved(samples):
         return surrogate(powers, {"x": sg.Empirical(samples)}, sg.Galerkin(2, elements=2))
 
     ordered, levels = np.sort(SAMPLES), (np.arange(43) + 0.5) / 43
     np.testing.assert_allclose(solved(SAMPLES).quantile("f", levels)[1:-1, 0], ordered[1:-1])
-    slopes = jax.grad(lambda samples: solved(samples).mean("f")[2])(SAMPLES)
+    slopes = compiled(jax.grad(lambda samples: solved(samples).mean("f")[2]))(SAMPLES)
     np.testing.assert_allclose(slopes, 3 * SAMPLES**2 / 43, rtol=1e-7)
 
 
 def test_a_dense_rule_of_many_samples_keeps_their_moments():
     samples = np.random.default_rng(1).normal(size=999)
-    points, weights = jax.jit(lambda d: d.dense_rule(50))(sg.Empirical(samples))
+    points, weights = map(np.asarray, compiled(lambda d: d.dense_rule(50))(sg.Empirical(samples)))
     assert len(points) == 50
     np.testing.assert_allclose(weights @ points**3, np.mean(samples**3), rtol=1e-10)
 

@@ -1,18 +1,21 @@
 """A kernel among JAX's transformations, its threads and its cache."""
 
 import gc
-import os
-import subprocess
-import sys
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
 
 from sgjax._kernels import lowering, machine
+from sgjax._kernels.compiler import source_of
 from sgjax._kernels.function import Target
 from sgjax._kernels.kernel import Manner, as_kernel, for_each_line
+from sgjax._kernels.programs import KERNEL
+from sgjax._kernels.reading import graph_of
+from sgjax._kernels.sinking import with_kernels_sunk
+from tests.kernels.guarded import run_guarded
 
 PLANE = np.random.default_rng(0).normal(size=(9, 21))
 
@@ -120,19 +123,43 @@ def test_the_code_of_programs_that_are_gone_is_freed(monkeypatch):
     np.testing.assert_array_equal(kept(PLANE), PLANE / 2 + 1)
 
 
-def test_a_new_process_finds_its_programs_in_jaxs_cache(tmp_path):
-    script = (
-        "import sgjax as sg; case = sg.cases.get('sod-gamma'); "
-        "print(case.solve(cells=20, method=sg.Collocation(2)).mean('density').tolist())"
-    )
-    settings = {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-    runs = []
-    for seed in "12":
-        environment = os.environ | settings | {"PYTHONHASHSEED": seed}
-        printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
-        runs.append((printed, sorted(each.name for each in tmp_path.iterdir())))
-    assert any("run_nodes" in name for name in runs[0][1])
-    assert runs[0] == runs[1]
+def test_sweeps_across_an_array_work_in_place():
+    def sweeps(count):
+        def run(plane):
+            for weight in np.arange(count) / 9:
+                plane = by_columns(smoothed, plane, weight)
+            return plane.sum(axis=0)
+
+        return run
+
+    def scratch(count):
+        graph = graph_of(jax.make_jaxpr(sweeps(count))(np.ones((40, 600))), {})
+        return source_of(graph, [0], Target(256, 1)).scratch_bytes
+
+    assert scratch(4) < 1.1 * scratch(1)
+    expected = PLANE
+    for weight in np.arange(4) / 9:
+        expected = np.tanh(expected + weight * np.roll(expected, 1, 0) ** 2)
+    np.testing.assert_allclose(run_guarded(sweeps(4), [PLANE], 256)[0], expected.sum(0), atol=1e-13)
+
+
+def test_a_kernel_that_one_branch_needs_moves_into_it():
+    def either(plane, choice):
+        smooth, shared = (by_columns(smoothed, plane, weight) for weight in (0.3, 0.5))
+        return lax.cond(choice, lambda: 2 * smooth + shared, lambda: -shared)
+
+    outside = with_kernels_sunk(jax.make_jaxpr(either)(PLANE, True)).eqns
+    assert [each.primitive.name for each in outside].count(KERNEL) == 1
+    smooth, shared = (np.tanh(PLANE + w * np.roll(PLANE, 1, 0) ** 2) for w in (0.3, 0.5))
+    for choice, expected in ((True, 2 * smooth + shared), (False, -shared)):
+        (found,) = run_guarded(either, [PLANE, choice], 256)
+        np.testing.assert_allclose(found, expected, atol=1e-14)
+
+
+def test_a_call_to_the_host_says_that_it_leaves_the_kernels():
+    def printing(row, weight):
+        jax.debug.callback(lambda _: None, row)
+        return smoothed(row, weight)
+
+    with pytest.warns(UserWarning, match="cannot do a call to the host, so a loud sweep runs"):
+        jax.make_jaxpr(lambda plane: by_columns(printing, plane, 0.3, "a loud sweep"))(PLANE)

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from jax import lax
 
+from sgjax._kernels import allocation
 from sgjax._kernels.kernel import Manner, for_each_line
 from sgjax._support.numerics import larger, repair_if
+from tests.helpers import thorough
 from tests.kernels.guarded import run_guarded
 
 SIZES = 1, 2, 3, 7, 8, 9, 13, 17, 31, 37
@@ -54,6 +56,7 @@ MOVES = [
     lambda a, b, _: jnp.sin(b[:, :1] + b[:, :1].T) @ a / 2,
     lambda a, b, _: a.at[0].add(b[jnp.argmax(b[:, 0])] / 2),
     lambda a, b, _: jnp.stack([a, b, a * b], axis=-1) @ jnp.array([0.5, -0.3, 0.2], a.dtype),
+    lambda a, b, draw: jnp.where(a > draw.choice([0, 2]), jnp.tanh(a * b), b),
     repaired,
     mixed,
 ]
@@ -69,8 +72,10 @@ def stencil_program(seed):
     return program
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_a_program_and_its_derivatives_on_lines_of_any_axis(seed):
+@pytest.mark.parametrize("seed", [*range(6), *map(thorough, range(6, 20))])
+def test_a_program_and_its_derivatives_on_lines_of_any_axis(seed, monkeypatch):
+    # Even these small temporaries then lodge in the outputs.
+    monkeypatch.setattr(allocation, "_LARGE", 1)
     draw, dtype = random.Random(seed), np.float32 if seed % 4 == 3 else np.float64
     shape, axis = (draw.choice([1, 2, 5]), draw.choice(SIZES), SIZES[seed % 10]), 1 + seed % 2
     numbers = np.random.default_rng(seed)

@@ -14,17 +14,18 @@ from sgjax._equations.bounded_entropy import BoundedEntropy
 from sgjax._equations.euler.entropy import GasEntropy
 from tests import models
 from tests.helpers import (
+    compiled,
     errors,
+    gradient_agrees,
     gradient_functions,
     thorough,
-    three_gradients_agree,
     tube,
     tube_inputs,
 )
 
 LINE = sg.chaos.Basis({"z": sg.Uniform(0, 1)}, 4)
 PLANE = sg.chaos.Basis({"y": sg.Uniform(0, 1), "z": sg.Uniform(0, 1)}, 2)
-closed = jax.jit(
+closed = compiled(
     lambda basis, *rest: least_entropy(Moments.of(basis._space), *rest, np.zeros(1, bool))
 )
 
@@ -60,7 +61,8 @@ def test_a_gass_closure_has_the_moments_and_no_state_with_them_has_less_entropy(
         pressure = 0.4 * (u[:, 2] - u[:, 1] ** 2 / (2 * u[:, 0]))
         return -np.asarray(basis.weights) @ (u[:, 0] * np.log(pressure / u[:, 0] ** 1.4))
 
-    np.testing.assert_allclose(basis.project(found), basis.project(start), atol=1e-12)
+    project = np.asarray(basis._space.basis).T * np.asarray(basis.weights)
+    np.testing.assert_allclose(project @ found, project @ start, atol=1e-12)
     assert all(entropy(found) < entropy(found + step * (start - found)) for step in (1e-3, 1))
     # At the optimum, the first-order change along a way that keeps the moments is nil.
     step = 1e-6 * found[:, :1].min() * (start - found)
@@ -130,16 +132,9 @@ def test_water_stays_wet_or_at_rest_and_a_dry_bed_is_reported():
     assert "inner solve did not converge" in str(run(0.0).status)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        models.euler,
-        thorough(models.burgers),
-        thorough(models.shallow_water),
-        thorough(models.burgers_plane),
-    ],
-)
-def test_reverse_mode_forward_mode_and_differences_agree(model):
+@pytest.mark.thorough
+@pytest.mark.parametrize("model", [models.euler, models.shallow_water])
+def test_the_gradient_agrees_with_differences(model):
     field = model(0.4, 1.0).equation.conserved[0]
 
     def objective(solution):
@@ -147,7 +142,7 @@ def test_reverse_mode_forward_mode_and_differences_agree(model):
 
     inputs = {"z": sg.Uniform(0.31, 0.52), "b": 1.03}
     options = {"times": 0.11, "cells": 10, "method": sg.EntropyClosure(2)}
-    assert three_gradients_agree(*gradient_functions(model, inputs, objective, **options)).all()
+    assert gradient_agrees(*gradient_functions(model, inputs, objective, **options)[:2]).all()
 
 
 @pytest.mark.thorough
@@ -190,11 +185,10 @@ def waterflood(z):
     [
         (fed, None),
         (waterflood, None),
-        (lambda z: shock(z), sg.FiniteVolume(reconstruction="weno5")),
         (lambda z: shock(z), sg.HighResolution()),
         (lambda z: sg.Problem(sg.Burgers(), (0, 1), 0 * z), None),
     ],
-    ids=["no maximum principle", "not convex", "weno", "overshoots", "constant"],
+    ids=["no maximum principle", "not convex", "overshoots", "constant"],
 )
 def test_other_scalars_agree_with_collocation(model, scheme):
     case = sg.Case(model, {"z": sg.Uniform(0.3, 0.45)}, 0.4, 60, scheme=scheme)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sgjax as sg
-from tests.helpers import surrogate
+from tests.helpers import compiled, surrogate, thorough
 
 INPUTS = {"x": sg.Uniform(0, 1), "y": sg.Beta(2, 3)}
 MEAN = (np.e - 1) * 0.4
@@ -17,13 +17,14 @@ def product(x, y):
     return jnp.exp(x) * y
 
 
+@compiled
 def repeated(kind, samples):
     return jax.vmap(lambda key: surrogate(product, INPUTS, kind(samples, key)))(KEYS)
 
 
 @pytest.mark.parametrize(
     ("kind", "samples"),
-    [(sg.MonteCarlo, 256), (sg.QuasiMonteCarlo, 256), (sg.QuasiMonteCarlo, 200)],
+    [(sg.MonteCarlo, 256), (sg.QuasiMonteCarlo, 256), thorough(sg.QuasiMonteCarlo, 200)],
 )
 def test_standard_errors_are_the_actual_errors(kind, samples):
     runs = repeated(kind, samples)
@@ -35,6 +36,7 @@ def test_standard_errors_are_the_actual_errors(kind, samples):
     assert abs(runs.mean("f").mean() - MEAN) < 4 * runs.mean("f").std() / 20
 
 
+@pytest.mark.thorough
 def test_sobol_points_converge_faster_than_random_ones():
     coarse, fine = (repeated(sg.QuasiMonteCarlo, n).mean("f").std() for n in (256, 1024))
     assert coarse < (VARIANCE / 256) ** 0.5 / 5
@@ -42,7 +44,7 @@ def test_sobol_points_converge_faster_than_random_ones():
 
 
 def test_scrambled_points_keep_one_in_each_stratum():
-    scores, groups = sg.QuasiMonteCarlo(8 * 64, 1).scores(2)
+    scores, groups = compiled(lambda method: method.scores(2))(sg.QuasiMonteCarlo(8 * 64, 1))
     uniform = stats.norm.cdf(scores).reshape(64, groups, 2)
     for boxes in ((64, 1), (8, 8), (2, 32)):
         cells = (uniform * boxes).astype(int) @ [boxes[1], 1]

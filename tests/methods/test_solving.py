@@ -12,10 +12,6 @@ import sgjax as sg
 from sgjax._methods import base
 from tests.helpers import FIELDS, case_errors, central_differences, each, errors, gas, sod, thorough
 
-the_default_first = each(
-    "scheme", sg.MusclHancock(), *map(thorough, (sg.CentralUpwind(), sg.Splitting(), sg.Roe()))
-)
-
 INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
 
@@ -35,7 +31,7 @@ def test_the_splitting_bears_a_jump_that_crosses_a_cell_within_an_element():
     np.testing.assert_allclose(galerkin, collocation, rtol=0.1)
 
 
-@the_default_first
+@each("scheme", sg.MusclHancock(), thorough(sg.Splitting()), thorough(sg.Roe()))
 def test_each_galerkin_element_is_a_run_of_its_own(scheme):
     def run(low, high, elements):
         inputs = {"gamma": sg.Uniform(low, high)}
@@ -58,8 +54,8 @@ def wave(amplitude, gamma, noise):
     return sg.Problem(sg.Euler(gamma), (0, 1), state, sg.Periodic())
 
 
-@the_default_first
-def test_every_method_agrees_on_a_smooth_problem_in_float32(scheme):
+@pytest.mark.thorough
+def test_every_method_agrees_on_a_smooth_problem_in_float32():
     inputs = {
         "amplitude": sg.Gamma(9, 0.01),
         "gamma": stats.triang(0.3, 1.3, 0.2),
@@ -71,7 +67,7 @@ def test_every_method_agrees_on_a_smooth_problem_in_float32(scheme):
         sg.QuasiMonteCarlo(1024, 0),
     )
     with jax.enable_x64(False):
-        scheme = type(scheme)(dt=0.005)
+        scheme = sg.MusclHancock(dt=0.005)
         first, *others = (
             sg.solve(wave, inputs, 0.1, cells=32, method=m, scheme=scheme) for m in methods
         )
@@ -90,7 +86,7 @@ def small_batches(monkeypatch):
     return switch_on
 
 
-@pytest.mark.parametrize("method", [sg.Collocation(11), sg.Galerkin(1, elements=5)])
+@pytest.mark.parametrize("method", [sg.Collocation(11), thorough(sg.Galerkin(1, elements=5))])
 def test_batches_change_nothing_at_a_fixed_step(method, small_batches, capsys):
     def run(**options):
         scheme = sg.MusclHancock(dt=0.01)
@@ -133,15 +129,13 @@ def test_one_batchs_failure_fails_every_statistic_from_then_on(small_batches):
         sg.solve(sod, inputs, [0.001, 0.1], **options)
 
 
-@pytest.mark.parametrize(
-    "method", [thorough(sg.Galerkin(1, elements=5)), sg.QuasiMonteCarlo(1500, 0)]
-)
-def test_gradients_pass_through_elements_samples_and_batches(method, small_batches):
+@pytest.mark.thorough
+def test_gradients_pass_through_samples_and_batches(small_batches):
     small_batches()
 
     def spread(p):
         inputs = {"density": sg.Beta(p[0], 3, 0.9, p[1]), "interface": p[2]}
-        solution = sg.solve(sod, inputs, 0.05, cells=24, method=method)
+        solution = sg.solve(sod, inputs, 0.05, cells=24, method=sg.QuasiMonteCarlo(1500, 0))
         return solution.std("density").mean() + solution.quantile("velocity", 0.8).mean()
 
     both, start = jax.jit(jax.value_and_grad(spread)), np.array([2.1, 1.3, 0.487])

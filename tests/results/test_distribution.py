@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import sgjax as sg
-from tests.helpers import each, gas, sod, surrogate
+from tests.helpers import compiled, each, gas, sod, surrogate, thorough
 
 LEVELS = np.array([0.01, 0.3, 0.5, 0.99])
 UNIT = {"x": sg.Uniform(0, 1)}
@@ -28,7 +28,7 @@ def steps(x):
     "method",
     sg.Galerkin(6),
     sg.Collocation(4, elements=4),
-    sg.SparseCollocation(6),
+    thorough(sg.SparseCollocation(6)),
     sg.QuasiMonteCarlo(2**14, 0),
 )
 def test_quantiles_and_probabilities_of_a_smooth_quantity(method):
@@ -76,13 +76,13 @@ def test_the_filter_calms_a_jump_and_leaves_the_rest():
     np.testing.assert_array_equal(calm.variance("f"), plain.variance("f"))
 
 
-@each("method", sg.Galerkin(2), sg.QuasiMonteCarlo(4096, 0))
+@each("method", sg.Galerkin(2), thorough(sg.QuasiMonteCarlo(4096, 0)))
 def test_quantiles_and_probabilities_have_the_right_slopes(method):
     def answers(p):
         solution = surrogate(lambda x: jnp.array([x, 0]), {"x": sg.Normal(*p[:2])}, method)
         return jnp.stack([solution.quantile("f", 0.9), solution.probability("f", above=p[2])])
 
-    slopes = jax.jit(jax.jacrev(answers))(jnp.array([1.0, 2.0, 3.0]))
+    slopes = np.asarray(compiled(jax.jacrev(answers))(np.array([1.0, 2.0, 3.0])))
     density = stats.norm(1, 2).pdf(3)
     expected = [[1, stats.norm.ppf(0.9), 0], [density, density, -density]]
     np.testing.assert_allclose(slopes[:, 0], expected, rtol=0.01)
@@ -200,7 +200,7 @@ def identity(z):
 
 
 @pytest.mark.parametrize(
-    "method", [sg.Galerkin(2), sg.QuasiMonteCarlo(4096, 0)], ids=["modes", "samples"]
+    "method", [sg.Galerkin(2), thorough(sg.QuasiMonteCarlo(4096, 0))], ids=["modes", "samples"]
 )
 def test_the_tail_mean_of_a_normal_and_its_gradient(method):
     def tails(z):
@@ -208,7 +208,7 @@ def test_the_tail_mean_of_a_normal_and_its_gradient(method):
 
     excess = stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1
     np.testing.assert_allclose(tails(sg.Normal(3, 2)), [3, 3 + 2 * excess], rtol=2e-3)
-    slopes = jax.grad(lambda z: tails(z)[1])(sg.Normal(3, 2))
+    slopes = compiled(jax.grad(lambda z: tails(z)[1]))(sg.Normal(3, 2))
     np.testing.assert_allclose([slopes.mean, slopes.std], [1, excess], rtol=3e-3)
 
 

@@ -78,6 +78,7 @@ def test_a_series_is_nan_from_a_failure_on():
     assert 0 < failed.sum() < len(TIMES)
 
 
+@pytest.mark.thorough
 def test_gauges_on_a_plane_under_vmap_and_their_slopes_by_position():
     def model():
         equation = sg.HamiltonJacobi(lambda p, q, x, y: p + q)

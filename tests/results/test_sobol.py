@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import FIELDS, sod, surrogate
+from tests.helpers import FIELDS, compiled, sod, surrogate, thorough
 
 
 def ishigami(x, y, z, b=0.1):
@@ -29,13 +29,12 @@ BOX = dict.fromkeys("xyz", sg.Uniform(-np.pi, np.pi))
     ("method", "tolerance"),
     [
         (sg.Galerkin(14), 1e-7),
-        (sg.Collocation(16), 1e-7),
-        (sg.SparseCollocation(15), 1e-7),
+        thorough(sg.SparseCollocation(15), 1e-7),
         (sg.Galerkin(6, elements={"x": 3, "y": 4, "z": 2}), 1e-5),
         (sg.Collocation(5, elements={"x": 5, "y": 8}), 1e-6),
-        (sg.Galerkin(0, elements=40), 2e-3),
+        thorough(sg.Galerkin(0, elements=40), 2e-3),
     ],
-    ids=["Galerkin", "Collocation", "sparse", "Galerkin elements", "Collocation elements", "Haar"],
+    ids=["Galerkin", "sparse", "Galerkin elements", "Collocation elements", "Haar"],
 )
 def test_ishigamis_closed_form(method, tolerance):
     found = indices(surrogate(ishigami, BOX, method))
@@ -44,10 +43,12 @@ def test_ishigamis_closed_form(method, tolerance):
 
 def test_indices_are_differentiable():
     slopes = jax.jacrev(lambda b: indices(surrogate(ishigami, BOX | {"b": b}, sg.Collocation(16))))
-    np.testing.assert_allclose(slopes(0.1), jax.jacfwd(ishigamis_indices)(0.1), atol=1e-6)
+    np.testing.assert_allclose(
+        compiled(slopes)(jnp.array(0.1)), jax.jit(jax.jacfwd(ishigamis_indices))(0.1), atol=1e-6
+    )
 
 
-@pytest.mark.parametrize("method", [sg.Galerkin(3), sg.Collocation(4, elements=2)])
+@pytest.mark.parametrize("method", [sg.Galerkin(3), thorough(sg.Collocation(4, elements=2))])
 def test_indices_are_chaospys(method):
     def cubic(a, b, c):
         return a * b * c + 2 * a**2 + b * c - 3 * c
@@ -66,7 +67,7 @@ def test_a_vector_counts_as_one_input():
     np.testing.assert_allclose(6 * indices(solution), [[1, 4], [2, 5]], rtol=1e-9)
 
 
-@pytest.mark.parametrize("method", [sg.Galerkin(3), sg.Collocation(4), sg.Galerkin(1, elements=2)])
+@pytest.mark.parametrize("method", [sg.Galerkin(3), thorough(sg.Collocation(4))])
 def test_indices_are_zero_where_no_wave_has_come(method):
     inputs = {"interface": sg.Normal(0.5, 0.01), "gamma": sg.Uniform(1.3, 1.5)}
     solution = sg.solve(sod, inputs, (0.05, 0.1), cells=40, method=method)

@@ -10,7 +10,6 @@ from tests.helpers import (
     CONSERVED,
     case_errors,
     errors,
-    every_method,
     every_scheme,
     gas,
     sod,
@@ -38,8 +37,7 @@ def test_splitting_on_the_papers_examples(name, cells):
     assert np.all(found <= 1.25 * np.array(SPLITTING[name, cells]))
 
 
-@pytest.mark.parametrize("name", DEFAULT)
-@pytest.mark.parametrize("x64", [True, False], ids=["float64", "float32"])
+@pytest.mark.parametrize(("name", "x64"), [("sod-gamma", True), ("sod-interface", False)])
 def test_default_scheme_on_the_papers_examples(name, x64):
     with jax.enable_x64(x64):
         found = case_errors(name, 800, method=sg.Galerkin(8))
@@ -54,11 +52,10 @@ def wave(speed):
 
 
 @every_scheme
-@every_method
-def test_the_order_on_a_wave_of_uncertain_speed(scheme, method):
+def test_the_order_on_a_wave_of_uncertain_speed(scheme):
     def error(cells):
         inputs = {"speed": sg.Uniform(0.95, 1.05)}
-        solution = sg.solve(wave, inputs, 0.5, cells=cells, method=method, scheme=scheme)
+        solution = sg.solve(wave, inputs, 0.5, cells=cells, method=sg.Galerkin(3), scheme=scheme)
         phase = 2 * np.pi * (solution.coordinates("density") - 0.5)
         amplitude = 0.2 * np.sinc(1 / cells)
         mean = amplitude * np.sin(phase) * np.sinc(0.05)

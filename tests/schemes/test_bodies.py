@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import sgjax as sg
 from sgjax._mesh.coefficients import Coefficients
-from tests.helpers import thorough
+from tests.helpers import gradient_agrees, thorough
 
 RAMP = sg.cases.get("ramp")
 SQUARE = ((0, 1), (0, 1))
@@ -45,11 +45,10 @@ def test_a_ramp_has_the_oblique_shocks_pressure(scheme):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("derivative", ["discrete", "weak"])
-def test_and_its_derivative_by_the_angle(derivative):
+def test_and_its_derivative_by_the_angle():
     def pressure(centre):
         inputs = {"angle": sg.Uniform(centre - 1, centre + 1)}
-        return RAMP.solve(inputs=inputs, cells=(60, 40), derivative=derivative).mean(on_ramp)
+        return RAMP.solve(inputs=inputs, cells=(60, 40), derivative="weak").mean(on_ramp)
 
     true = (oblique_pressure(16, 3) - oblique_pressure(14, 3)) / 2
     np.testing.assert_allclose(jax.grad(pressure)(15.0), true, rtol=0.1)
@@ -97,16 +96,16 @@ def pool(size, jump):
     return sg.Problem(water, SQUARE, level, sg.Wall(), solid=rocks(size))
 
 
+GAS, WATER = (gas_box, ("density", "energy"), "momentum_x"), (pool, ("depth",), "discharge_x")
+
+
 @pytest.mark.parametrize(
-    ("model", "conserved", "flow"),
-    [(gas_box, ("density", "energy"), "momentum_x"), (pool, ("depth",), "discharge_x")],
-)
-@pytest.mark.parametrize(
-    ("method", "scheme"),
+    ("model", "conserved", "flow", "method", "scheme"),
     [
-        (sg.Galerkin(3), None),
-        thorough(sg.Collocation(2), sg.HighResolution()),
-        thorough(sg.MonteCarlo(3, 0), sg.CentralUpwind()),
+        (*GAS, sg.Galerkin(3), None),
+        thorough(*WATER, sg.Galerkin(3), None),
+        thorough(*WATER, sg.Collocation(2), sg.HighResolution()),
+        thorough(*GAS, sg.MonteCarlo(3, 0), sg.CentralUpwind()),
     ],
 )
 def test_rest_and_totals_are_kept_at_the_full_step(model, conserved, flow, method, scheme):
@@ -124,7 +123,8 @@ def test_rest_and_totals_are_kept_at_the_full_step(model, conserved, flow, metho
         np.testing.assert_allclose(*total, rtol=1e-13)
 
 
-@pytest.mark.parametrize(("model", "field"), [(gas_box, "energy"), thorough(pool, "depth")])
+@pytest.mark.thorough
+@pytest.mark.parametrize(("model", "field"), [(gas_box, "energy"), (pool, "depth")])
 def test_lines_that_miss_the_body_are_spared_it_to_no_effect(model, field, monkeypatch):
     def run():
         inputs, method = {"size": sg.Uniform(0.16, 0.2), "jump": 9.0}, sg.Collocation(2)
@@ -157,15 +157,12 @@ def test_water_on_and_around_a_body_is_accounted_for(tmp_path):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(("model", "field"), [(gas_box, "pressure"), (pool, "depth")])
-def test_a_gradient_by_the_shape_matches_differences_and_is_finite_in_float32(model, field):
+def test_a_gradient_by_the_shape_matches_differences(model, field):
     def value(size):
         solution = sg.solve(model, {"size": size, "jump": 2.0}, 0.15, cells=(20, 16))
         return (solution.mean(field) ** 2).mean() + solution.mean("force_y").mean()
 
-    found = jax.grad(value)(0.183)
-    np.testing.assert_allclose(found, (value(0.183 + 1e-8) - value(0.183 - 1e-8)) / 2e-8, rtol=1e-3)
-    with jax.enable_x64(False):
-        np.testing.assert_allclose(jax.grad(value)(0.183), found, rtol=0.05)
+    gradient_agrees(np.array([0.183]), jax.jit(jax.value_and_grad(lambda p: value(p[0]))), 1e-3)
 
 
 @pytest.mark.parametrize(

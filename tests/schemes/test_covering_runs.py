@@ -10,12 +10,12 @@ from tests import models
 from tests.helpers import gradient_functions, thorough, three_gradients_agree
 
 RUNS = [
-    pytest.param(models.euler, sg.HighResolution, sg.Galerkin(2)),
-    pytest.param(models.euler, sg.Roe, sg.Collocation(2)),
+    thorough(models.euler, sg.HighResolution, sg.Galerkin(2)),
+    thorough(models.euler, sg.Roe, sg.Collocation(2)),
     pytest.param(models.burgers, sg.CentralUpwind, sg.SparseCollocation(2)),
-    pytest.param(models.shallow_water, sg.MusclHancock, sg.Galerkin(2)),
-    pytest.param(models.conservation_law, sg.FiniteVolume, sg.MonteCarlo(4, 0)),
-    pytest.param(models.hamilton_jacobi, sg.Relaxation, sg.QuasiMonteCarlo(16, 0)),
+    thorough(models.shallow_water, sg.MusclHancock, sg.Galerkin(2)),
+    thorough(models.conservation_law, sg.FiniteVolume, sg.MonteCarlo(4, 0)),
+    thorough(models.hamilton_jacobi, sg.Relaxation, sg.QuasiMonteCarlo(16, 0)),
     pytest.param(models.convection, sg.ImmersedUpwind, sg.Galerkin(2)),
     thorough(models.euler, sg.Splitting, sg.Galerkin(2)),
     thorough(models.euler, sg.FiniteVolume, sg.Galerkin(1, elements=2)),

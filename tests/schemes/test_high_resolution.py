@@ -13,7 +13,7 @@ from sgjax._equations.euler.law import GasLaw
 from sgjax._equations.shallow_water.law import ShallowLaw
 from sgjax._mesh.traced_slopes import contact_weight, traced_slope
 from sgjax._support.fields import Fields
-from tests.helpers import SOD, each, errors, gas, tube, tube_inputs
+from tests.helpers import SOD, errors, gas, tube, tube_inputs
 
 SHARP = sg.HighResolution()
 
@@ -148,8 +148,9 @@ def test_on_shu_and_oshers_problem_the_error_is_lower_and_keeps_falling():
 
 
 @pytest.mark.thorough
-@each("method", sg.Galerkin(2, elements=2), sg.SparseCollocation(2), sg.QuasiMonteCarlo(256, 0))
-@pytest.mark.parametrize("x64", [True, False], ids=["float64", "float32"])
+@pytest.mark.parametrize(
+    ("method", "x64"), [(sg.Galerkin(2, elements=2), False), (sg.SparseCollocation(2), True)]
+)
 def test_it_gains_under_other_methods_and_in_both_precisions(method, x64):
     inputs = tube_inputs(*SOD, spread=(0,) * 6 + (0.1, 0))
     with jax.enable_x64(x64):

@@ -72,6 +72,7 @@ def test_a_closed_box_keeps_its_totals_and_its_symmetry():
     assert abs(along).max() > 0.01
 
 
+@pytest.mark.thorough
 def test_its_parameters_and_the_inputs_have_gradients():
     @jax.jit
     @jax.value_and_grad

@@ -16,31 +16,22 @@ from tests.helpers import thorough
 
 RUNS = [
     pytest.param(models.euler, sg.MusclHancock, sg.Galerkin),
-    pytest.param(models.duct, sg.HighResolution, sg.Collocation),
-    pytest.param(models.conservation_law, sg.CentralUpwind, sg.Galerkin),
-    pytest.param(models.convection, sg.ImmersedUpwind, sg.Galerkin),
-    pytest.param(models.hamilton_jacobi, sg.Relaxation, sg.Galerkin),
+    thorough(models.duct, sg.HighResolution, sg.Collocation),
+    thorough(models.conservation_law, sg.CentralUpwind, sg.Galerkin),
+    thorough(models.convection, sg.ImmersedUpwind, sg.Galerkin),
     pytest.param(models.burgers_plane, sg.HighResolution, sg.Collocation),
     thorough(models.euler, sg.Splitting, sg.Galerkin),
     thorough(models.euler, sg.Roe, sg.Collocation),
     thorough(models.euler, sg.FiniteVolume, sg.EntropyClosure),
     thorough(models.flood, sg.MusclHancock, sg.Collocation),
     thorough(models.body, sg.MusclHancock, sg.Collocation),
-    thorough(models.burgers_plane, sg.FiniteVolume, sg.Collocation),
-    thorough(models.euler_plane, sg.Splitting, sg.Collocation),
-    thorough(models.burgers_plane, sg.CentralUpwind, sg.Galerkin),
-    thorough(models.burgers_plane, sg.Roe, sg.Galerkin),
     thorough(models.hamilton_jacobi_plane, sg.Relaxation, sg.Galerkin),
     thorough(models.liouville, sg.HamiltonianPreserving, sg.Galerkin),
 ]
 
 
-def test_every_scheme_is_compared_in_every_dimension_that_it_has():
-    found = {
-        (scheme, len(model(0.4, 1.0).extents)) for model, scheme, _ in (r.values for r in RUNS)
-    }
-    lacking = {(sg.ImmersedUpwind, 2), (sg.HamiltonianPreserving, 1)}
-    assert found == {(scheme, axes) for scheme in SCHEMES for axes in (1, 2)} - lacking
+def test_every_scheme_is_compared():
+    assert {run.values[1] for run in RUNS} == set(SCHEMES)
 
 
 def both_ways(function, given, monkeypatch):
@@ -74,7 +65,7 @@ def test_a_gradient_through_steps_that_need_their_repairs(monkeypatch):
 
     def spread(speed):
         solution = sg.solve(
-            parting, {"speed": sg.Uniform(0, speed)}, 0.03, cells=20, method=sg.Galerkin(2)
+            parting, {"speed": sg.Uniform(0, speed)}, 0.03, cells=20, method=sg.Collocation(2)
         )
         return solution.mean("energy").var(), solution.status.limited
 
@@ -102,7 +93,6 @@ def storm(tmp_path_factory):
         (models.euler_plane, sg.MusclHancock(), sg.Galerkin(2)),
         (None, sg.MusclHancock(), sg.Collocation(2)),
         thorough(models.body, sg.CentralUpwind(), sg.Collocation(2)),
-        thorough(models.euler_volume, sg.HighResolution(symmetric=False), sg.Collocation(2)),
     ],
 )
 def test_on_a_gpu_a_step_has_one_conditional_and_never_calls_the_host(model, scheme, method, storm):

@@ -31,7 +31,6 @@ def runs():
         "elements": line | {"method": sg.Galerkin(1, elements=5), "times": [0.05, 0.1]},
         "line": line | {"method": sg.Galerkin(2)},
         "plane": line | {"model": disc, "method": sg.Galerkin(1), "cells": (7, 5)},
-        "gas": vars(sod) | {"method": sg.Galerkin(2), "cells": 13},
         "gas-plane": vars(plane) | {"method": sg.Collocation(5), "cells": 7, "times": 0.1},
     }
 

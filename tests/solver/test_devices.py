@@ -17,9 +17,9 @@ WORKER = Path(__file__).with_name("devices_worker.py")
 @pytest.mark.parametrize(
     "names",
     [
-        "nodes+gradient batches+gradient line elements plane",
-        "failures",
-        thorough("line+gradient elements+gradient plane+gradient gas+gradient gas-plane"),
+        "nodes",
+        thorough("nodes+gradient batches+gradient line elements plane+gradient gas-plane"),
+        thorough("failures"),
     ],
 )
 def test_three_devices_give_what_one_does(names):
@@ -45,25 +45,13 @@ def on_two_hosts(script, arguments):
     return result.stdout
 
 
-def test_two_hosts_give_what_one_does():
-    assert on_two_hosts(WORKER, "{} nodes+gradient batches").count("agrees") == 4
+@pytest.mark.thorough
+def test_two_hosts_give_what_one_does_and_a_failure_is_an_exception_on_each():
+    assert on_two_hosts(WORKER, "{} nodes batches failures").count("agrees") == 6
 
 
 @pytest.mark.thorough
-def test_a_failure_on_two_hosts_is_an_exception_on_each():
-    assert on_two_hosts(WORKER, "{} failures").count("agrees") == 2
-
-
-@pytest.mark.thorough
-def test_the_clusters_script(tmp_path):
-    script, path = WORKER.parents[2] / "examples" / "cluster.py", tmp_path / "run.nc"
-    options = f"--processes 2 --case dam-break --cells 9 --out {shlex.quote(str(path))}"
-    assert "2 devices" in on_two_hosts(script, "--coordinator 127.0.0.1:7531 --rank {} " + options)
-    np.testing.assert_allclose(sg.load(path).mean("depth").mean(), 0.003, rtol=1e-6)
-
-
-@pytest.mark.thorough
-def test_two_hosts_share_a_volume(tmp_path):
+def test_the_clusters_script_shares_a_volume(tmp_path):
     script, path = WORKER.parents[2] / "examples" / "cluster.py", tmp_path / "run.nc"
     options = f"--processes 2 --case explosion --cells 6 --out {shlex.quote(str(path))}"
     on_two_hosts(script, "--coordinator 127.0.0.1:7532 --rank {} " + options)

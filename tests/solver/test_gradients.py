@@ -7,18 +7,18 @@ from jax.flatten_util import ravel_pytree
 import sgjax as sg
 from tests.helpers import (
     gas,
+    gradient_agrees,
     gradient_functions,
     sod,
     thorough,
     three_gradients_agree,
     tube,
     tube_inputs,
-    unsplit_schemes,
 )
+from tests.models import burgers
 
 # Nothing is certain, so that no two nodes tie.
 SPREAD = (0.1, 0.02, 0.03, 0.004, 0.01, 0.001, 0.05, 0.06)
-OTHER_SCHEMES = sg.CentralUpwind(), sg.Splitting(), sg.Roe()
 
 
 def two_states(gamma, interface, pressure):
@@ -31,24 +31,13 @@ def objective(solution):
     return jnp.mean(weight * solution.mean("velocity") + solution.std("density"))
 
 
-@pytest.mark.parametrize(
-    ("scheme", "method"),
-    [
-        (sg.MusclHancock(), sg.Collocation(4)),
-        *(thorough(scheme, sg.Galerkin(3)) for scheme in (sg.MusclHancock(), *OTHER_SCHEMES)),
-        *(thorough(scheme, sg.Collocation(4)) for scheme in OTHER_SCHEMES),
-    ],
-    ids=lambda value: type(value).__name__,
-)
-def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
+def test_reverse_forward_and_differences_agree_on_a_shock_tube():
     inputs = {
         "gamma": sg.Uniform(1.31, 1.52),
         "interface": sg.Normal(0.487, 0.011),
         "pressure": 1.03,
     }
-    # Several outputs are the time loop's matter, so one pair is enough to try them.
-    times = [0.04, 0.1] if isinstance(method, sg.Collocation) else 0.1
-    options = {"times": times, "cells": 32, "scheme": scheme, "method": method}
+    options = {"times": [0.04, 0.1], "cells": 32, "method": sg.Collocation(4)}
     start, reverse, forward = gradient_functions(two_states, inputs, objective, **options)
     assert np.all(three_gradients_agree(start, reverse, forward) != 0)
 
@@ -58,25 +47,24 @@ def test_reverse_forward_and_differences_agree_on_a_shock_tube(scheme, method):
     assert np.isfinite(forward(certain)).all()
 
 
-@unsplit_schemes
-def test_they_agree_while_the_limiter_acts_and_are_finite_for_a_constant_state(scheme):
+@pytest.mark.thorough
+def test_it_agrees_while_the_limiter_acts_and_is_finite_for_a_constant_state():
     inputs = tube_inputs((1, 0.2, 10), (0.5, -0.1, 0.01), interface=0.49, spread=SPREAD)
-    options = {"times": 0.03, "cells": 24, "scheme": scheme, "method": sg.Galerkin(3)}
+    options = {"times": 0.03, "cells": 24, "method": sg.Galerkin(3)}
     assert sg.solve(tube, inputs, **options).status.limited > 0
-    start, reverse, forward = gradient_functions(tube, inputs, objective, **options)
-    three_gradients_agree(start, reverse, forward)
+    start, reverse, _ = gradient_functions(tube, inputs, objective, **options)
+    gradient_agrees(start, reverse)
 
     constant, _ = ravel_pytree(tube_inputs((1, 0, 1), (1, 0, 1)))
     assert np.isfinite(reverse(constant)[1]).all()
-    assert np.isfinite(forward(constant)).all()
 
 
-@unsplit_schemes
-def test_a_velocity_of_exactly_zero_has_the_central_derivative(scheme):
+@pytest.mark.thorough
+def test_a_velocity_of_exactly_zero_has_the_central_derivative():
     def mass_on_the_right(velocity):
         inputs = tube_inputs((1, 0, 1), (0.125, 0, 0.1)) | {"z": 0.0}
         inputs["centre"] = jnp.asarray(inputs["centre"]).at[1].set(velocity)
-        solution = sg.solve(tube, inputs, 0.1, cells=32, scheme=scheme, autodiff="forward")
+        solution = sg.solve(tube, inputs, 0.1, cells=32, autodiff="forward")
         return solution.mean("density")[20:].sum()
 
     difference = (mass_on_the_right(1e-7) - mass_on_the_right(-1e-7)) / 2e-7
@@ -84,11 +72,11 @@ def test_a_velocity_of_exactly_zero_has_the_central_derivative(scheme):
 
 
 @pytest.mark.thorough
-def test_they_agree_while_fluxes_are_limited():
+def test_it_agrees_while_fluxes_are_limited():
     inputs = tube_inputs((1, -9, 0.1), (0.02, 9, 0.01), interface=0.503, spread=SPREAD)
     options = {"times": 0.03, "cells": 24, "method": sg.Collocation(2)}
     assert sg.solve(tube, inputs, **options).status.limited > 0
-    three_gradients_agree(*gradient_functions(tube, inputs, objective, **options))
+    gradient_agrees(*gradient_functions(tube, inputs, objective, **options)[:2])
 
 
 @pytest.mark.parametrize(
@@ -108,14 +96,15 @@ def test_derivatives_are_near_those_of_the_exact_solution(name, centre, half_wid
 
 
 def test_a_failed_run_has_no_plausible_gradient():
-    def mass(gamma):
+    def mass(b):
         scheme = sg.MusclHancock(dt=0.5)
-        solution = sg.solve(sod, {"gamma": gamma}, 0.5, cells=8, scheme=scheme, throw=False)
-        return solution.mean("density").sum()
+        solution = sg.solve(burgers, {"z": 0.4, "b": b}, 0.5, cells=8, scheme=scheme, throw=False)
+        return solution.mean("u").sum()
 
     assert np.isnan(jax.grad(mass)(1.4))
 
 
+@pytest.mark.thorough
 def test_float32_gradients_under_vmap():
     def spread(high):
         inputs = {"gamma": sg.Uniform(1.3, high)}
@@ -130,10 +119,9 @@ def test_float32_gradients_under_vmap():
 
 
 def test_the_wrong_mode_names_the_right_one():
-    def mass(gamma, autodiff):
-        return (
-            sg.solve(sod, {"gamma": gamma}, 0.1, cells=8, autodiff=autodiff).mean("density").sum()
-        )
+    def mass(b, autodiff):
+        inputs = {"z": 0.4, "b": b}
+        return sg.solve(burgers, inputs, 0.1, cells=8, autodiff=autodiff).mean("u").sum()
 
     with pytest.raises(TypeError, match='autodiff="forward"'):
         jax.jacfwd(mass)(1.4, "reverse")

@@ -72,6 +72,7 @@ def test_a_run_that_ran_out_of_steps_loses_and_repeats_nothing():
     np.testing.assert_allclose(first.mean("depth")[:2], whole.mean("depth")[:2], atol=1e-13)
 
 
+@pytest.mark.thorough
 def test_a_gradient_passes_through_a_restart():
     def spread(b, halves):
         inputs, options = INPUTS | {"b": b}, {"cells": 10, "method": sg.Collocation(2)}

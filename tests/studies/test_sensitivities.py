@@ -72,6 +72,7 @@ def test_the_check_passes_at_a_minimum_and_at_the_edge_of_validity(x64):
     assert found.differences["n.std"] == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_hessians_and_fields_of_a_linear_wave():
     # u = amplitude sin(x - speed t), whose mean and variance are known.
     def wave(amplitude, speed):

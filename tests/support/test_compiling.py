@@ -32,6 +32,7 @@ def test_code_is_kept_for_the_most_recent_functions_and_holds_none_alive(monkeyp
     assert last() is None
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not MAPS.exists(), reason="counts Linux's memory maps")
 def test_a_new_model_in_each_turn_of_a_loop_leaves_nothing_behind():
     def maps_after(speed):

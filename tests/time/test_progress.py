@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import jax
+import pytest
 
 import sgjax as sg
 from sgjax._time import progress
@@ -21,6 +22,7 @@ def test_the_time_left_follows_the_pace_forwards_and_backwards(monkeypatch, caps
     assert left == ["", "16 h left", "8 h left", "", "", "8 s left", "7 s left"]
 
 
+@pytest.mark.thorough
 def test_it_says_when_it_compiles_and_only_then(capsys):
     def total(b):
         return sg.solve(burgers, {"z": 0.4, "b": b}, 0.2, cells=8, progress=True).mean("u").sum()
@@ -47,10 +49,14 @@ jax.grad(lambda b: sg.solve(model, {"b": b}, 0.2, cells=8).mean("u").sum())(1.0)
 """
 
 
+@pytest.mark.thorough
 def test_a_second_process_finds_a_gradient_in_the_cache_of_jax(tmp_path):
     settings = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_", "XLA_"))}
     command = [sys.executable, "-c", SCRIPT, tmp_path]
-    first, second = (subprocess.check_output(command, env=settings, text=True) for _ in "12")
+    first, second = (
+        subprocess.check_output(command, env=settings | {"PYTHONHASHSEED": seed}, text=True)
+        for seed in "12"
+    )
     assert "cache_misses" in first
     assert "cache_hits" in second
     assert "cache_misses" not in second

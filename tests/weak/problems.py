@@ -6,6 +6,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 import sgjax as sg
+from tests.helpers import compiled
 
 
 def at_start(function):
@@ -28,7 +29,7 @@ def slopes_of(function, inputs, order=1):
     """By all the numbers in the inputs, along a last axis for each order."""
     start, unflatten = ravel_pytree(inputs)
     derivative = jax.jacrev(lambda numbers: function(unflatten(numbers)))
-    return np.asarray(jax.jit(jax.jacfwd(derivative) if order == 2 else derivative)(start))
+    return np.asarray(compiled(jax.jacfwd(derivative) if order == 2 else derivative)(start))
 
 
 def share_off(found, exact):

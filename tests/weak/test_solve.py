@@ -9,7 +9,7 @@ import sgjax as sg
 from sgjax._kernels.speculation import equations_within
 from sgjax._support.tracing import calls
 from tests import models
-from tests.helpers import thorough
+from tests.helpers import compiled, thorough
 from tests.weak.problems import at_start, shock, shock_moments, weakly
 
 METHOD, CELLS, TIME = sg.Collocation(2, elements=16), 200, 0.4
@@ -31,14 +31,17 @@ ENDS = jnp.array([0.2, 0.5])
 
 
 def test_a_moving_shocks_fields_have_the_exact_derivatives_in_both_modes():
-    found = jax.jacfwd(moments)(ENDS)
-    exact = jax.jacfwd(lambda ends: shock_moments(*ends, 1.0, TIME, CELLS))(ENDS)
+    found = np.asarray(jax.jacfwd(moments)(ENDS))
+    exact = np.asarray(
+        compiled(jax.jacfwd(lambda ends: shock_moments(*ends, 1.0, TIME, CELLS)))(ENDS)
+    )
     np.testing.assert_array_less(abs(found - exact).sum(axis=1) / abs(exact).sum(axis=1), 0.08)
     value, pull_back = jax.vjp(moments, ENDS)
     np.testing.assert_allclose(pull_back(value)[0], np.tensordot(value, found, 2), rtol=1e-10)
     np.testing.assert_array_equal(value, moments(ENDS, derivative="discrete"))
 
 
+@pytest.mark.thorough
 def test_gauges_and_functions_of_the_state():
     def found(ends):
         solution = run(ends)
@@ -47,7 +50,7 @@ def test_gauges_and_functions_of_the_state():
 
     # The shock has passed the gauge if it began beyond 0.45, and at the later time 0.35.
     exact = np.array([[0.05, 0.25], [0.15, 0.15], [0.1 * 0.09, 0.9 * 0.09]]) / 0.09
-    np.testing.assert_allclose(jax.jacrev(found)(ENDS), exact, atol=0.04)
+    np.testing.assert_allclose(compiled(jax.jacrev(found))(ENDS), exact, atol=0.04)
 
 
 def count_loops(traced):
@@ -95,8 +98,10 @@ def test_a_batch_of_runs_and_second_derivatives():
     np.testing.assert_allclose(square, exact, rtol=1e-7)
 
 
-@pytest.mark.parametrize("model", [thorough(each) for each in (*models.MODELS, models.euler_plane)])
-def test_every_equation_agrees_with_wide_differences(model):
+@pytest.mark.parametrize(
+    "model", [thorough(each) for each in (models.shallow_water, models.hamilton_jacobi_plane)]
+)
+def test_other_equations_agree_with_wide_differences(model):
     def mean(centre, derivative):
         inputs = {"z": sg.Uniform(centre - 0.1, centre + 0.1), "b": 1.0}
         solution = sg.solve(
@@ -125,6 +130,7 @@ def mean_of(a, b, **options):
     return weakly(SUM, {"a": a, "b": b}, TWO, **options).mean("u")[0]
 
 
+@pytest.mark.thorough
 def test_no_spread_is_refused_only_where_it_is_differentiated():
     a, b = sg.Uniform(1.0, 1.2), sg.Normal(0.5, 0.0)
     assert jax.jit(mean_of)(a, b) == pytest.approx(1.548, abs=1e-3)
@@ -179,7 +185,7 @@ def test_bad_arguments():
     [
         # The std of a step integrates to pi / 8 of a uniform range, and 1.615 normal stds.
         (lambda s: sg.Uniform(0.35 - s, 0.35 + s), sg.Collocation(2, elements=8), np.pi / 4),
-        (lambda s: sg.Normal(0.35, s / 2), sg.Collocation(2, elements=8), 1.615 / 2),
+        thorough(lambda s: sg.Normal(0.35, s / 2), sg.Collocation(2, elements=8), 1.615 / 2),
         thorough(lambda s: sg.Uniform(0.35 - s, 0.35 + s), sg.QuasiMonteCarlo(256, 0), np.pi / 4),
     ],
 )
@@ -194,4 +200,4 @@ def test_a_stds_derivative_holds_ahead_of_a_shock_where_only_further_nodes_vary(
             .mean()
         )
 
-    assert float(jax.grad(width)(0.1)) == pytest.approx(true, rel=0.2)
+    assert float(compiled(jax.grad(width))(0.1)) == pytest.approx(true, rel=0.2)

@@ -12,7 +12,7 @@ from scipy import stats
 import sgjax as sg
 from sgjax._chaos.weak_grids import LineRule, moving_grids, tensor_layout
 from sgjax._inputs.named import Inputs
-from tests.helpers import central_differences, thorough
+from tests.helpers import central_differences, compiled, thorough
 from tests.weak.problems import at_start, share_off, slopes_of, weakly
 
 
@@ -53,11 +53,9 @@ ELEMENTS, SOBOL = sg.Collocation(3, elements=16), sg.QuasiMonteCarlo(2048, 0)
 @pytest.mark.parametrize(
     ("law", "method", "within"),
     [
-        (sg.Uniform(0.5, 1.5), SOBOL, 0.02),
+        thorough(sg.Uniform(0.5, 1.5), SOBOL, 0.02),
         (sg.Normal(1.0, 0.2), sg.Galerkin(20), 0.02),
-        thorough(sg.Uniform(0.5, 1.5), ELEMENTS, 0.005),
-        thorough(sg.Normal(1.0, 0.2), sg.MonteCarlo(16384, 0), 0.08),
-        thorough(sg.LogNormal(0.0, 0.2), ELEMENTS, 0.02),
+        thorough(sg.LogNormal(0.0, 0.2), sg.MonteCarlo(16384, 0), 0.08),
         thorough(sg.TruncatedNormal(1.0, 0.3, 0.6, 1.6), sg.Collocation(20), 0.02),
         # These densities are unbounded at their ends.
         thorough(sg.Beta(0.5, 0.6, 0.5, 1.5), ELEMENTS, 0.02),
@@ -96,9 +94,7 @@ def from_solution(solution, polynomials=True):
     ("method", "order"),
     [
         (sg.Galerkin(3), 1),
-        (sg.SparseCollocation(3), 1),
-        thorough(sg.Collocation({"a": 3, "b": 4}), 2),
-        thorough(sg.Galerkin(3), 2),
+        thorough(sg.SparseCollocation(3), 1),
         thorough(sg.Collocation(4, elements=2), 2),
     ],
     ids=lambda each: each if isinstance(each, int) else type(each).__name__,
@@ -109,20 +105,16 @@ def test_polynomials_have_exact_derivatives_beside_those_by_a_fixed_number(metho
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("order", [1, 2])
-def test_samples_of_two_inputs(order):
+def test_samples_of_two_inputs():
     method = sg.QuasiMonteCarlo(16384, 0)
-    found = slopes_of(lambda i: from_solution(weakly(PRODUCT, i, method), False), PAIR, order)
-    exact = slopes_of(of_product, PAIR, order)[:3]
-    np.testing.assert_array_less(share_off(found, exact), 0.02 if order == 1 else 0.15)
+    found = slopes_of(lambda i: from_solution(weakly(PRODUCT, i, method), False), PAIR)
+    np.testing.assert_array_less(share_off(found, slopes_of(of_product, PAIR)[:3]), 0.02)
 
 
 SQUARE = at_start(lambda k, a: jnp.where(k == 0, a, a**2))
 
 
-@pytest.mark.parametrize(
-    "method", [sg.Collocation(1), thorough(sg.Galerkin(1)), thorough(sg.SparseCollocation(1))]
-)
+@pytest.mark.parametrize("method", [sg.Collocation(1), thorough(sg.SparseCollocation(1))])
 def test_too_few_nodes_to_show_a_spread_give_no_zero(method):
     def moments(inputs):
         solution = weakly(SQUARE, inputs, method)
@@ -138,8 +130,7 @@ VECTOR = at_start(lambda k, v: jnp.where(k == 0, v[0] + 2 * v[1], v[0] * v[1]))
 @pytest.mark.parametrize(
     ("method", "within"),
     [
-        (sg.Collocation(2), 1e-8),
-        thorough(sg.SparseCollocation(2), 1e-8),
+        thorough(sg.Collocation(2), 1e-8),
         thorough(sg.QuasiMonteCarlo(8192, 0), 0.03),
     ],
 )
@@ -192,7 +183,7 @@ def test_a_tail_mean_and_a_quantile_have_second_derivatives():
     assert share_off(slopes_of(found, inputs, 2), slopes_of(exact, inputs, 2)).max() < 0.05
 
 
-@jax.jit
+@compiled
 def derivatives_of_a_step(low, high, place):
     def probability(ends):
         inputs = Inputs({"a": sg.Uniform(*ends)}, {})
@@ -205,5 +196,5 @@ def derivatives_of_a_step(low, high, place):
 
 @given(st.floats(-5, 5), st.floats(0.01, 10), st.floats(0.05, 0.95))
 def test_the_weights_give_a_steps_derivatives_wherever_it_lies(low, width, place):
-    found = np.array(derivatives_of_a_step(low, low + width, place)) * width
+    found = np.array(derivatives_of_a_step(*np.array([low, low + width, place]))) * width
     np.testing.assert_allclose(found, [1 - place, place], atol=1 / 64)

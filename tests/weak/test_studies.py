@@ -3,12 +3,12 @@
 import pickle
 
 import jax
-import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import sgjax as sg
+from tests.helpers import compiled
 from tests.weak.problems import shock, shock_moments
 
 TIME, INPUTS = 0.4, {"place": sg.Uniform(0.2, 0.5), "left": 1.0}
@@ -18,7 +18,8 @@ OPTIONS = {"cells": 100, "method": sg.Collocation(2, elements=8)}
 def true_errors(found):
     """With the derivatives' sizes. The exact ones are averaged over 16 parts of each cell."""
     cells = len(found.mean["left"])
-    exact = jax.jacfwd(lambda p: shock_moments(*p, TIME, 16 * cells))(jnp.array([0.2, 0.5, 1.0]))
+    slopes = compiled(jax.jacfwd(lambda p: shock_moments(*p, TIME, 16 * cells)))
+    exact = np.asarray(slopes(np.array([0.2, 0.5, 1.0])))
     exact = np.moveaxis(exact.reshape(2, cells, 16, 3).mean(axis=2), -1, 0)
     names = "place.low", "place.high", "left"
     return {
@@ -30,6 +31,7 @@ def true_errors(found):
     }
 
 
+@pytest.mark.thorough
 def test_fields_by_a_distribution_and_by_a_fixed_number_know_their_errors():
     found = sg.field_sensitivities(shock, INPUTS, TIME, "u", **OPTIONS)
     for name, (error, size) in true_errors(found).items():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import each
+from tests.helpers import compiled, each, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore:The subcharacteristic")
 
@@ -18,6 +18,7 @@ EXACT = {
     "hj-breaking": lambda x, t: sg.exact.hj_sine(x, t, 0.6 * Z),
     "hj-eikonal": lambda x, t: sg.exact.hj_eikonal(x, t, 1 + 0.2 * Z),
 }
+EXACT = {name: compiled(each) for name, each in EXACT.items()}
 
 
 def solve(name, order=2, **overrides):
@@ -27,7 +28,7 @@ def solve(name, order=2, **overrides):
 
 def errors(solution, exact, field="u"):
     x = np.asarray(solution.coordinates(field))
-    values = np.asarray(exact(x, solution.times)[field])
+    values = np.asarray(exact(x, np.asarray(solution.times))[field])
     weights = WEIGHTS if len(values) == len(WEIGHTS) else None
     mean = np.average(values, 0, weights)
     std = np.average((values - mean) ** 2, 0, weights) ** 0.5
@@ -61,8 +62,8 @@ def test_the_order_on_smooth_data(order):
     np.testing.assert_allclose(np.log2(coarse / fine), order, atol=0.15)
 
 
-@each("method", sg.Galerkin(2, elements=2), sg.SparseCollocation(3), sg.QuasiMonteCarlo(1024, 0))
-def test_every_method_finds_the_relaxation_speed_itself(method):
+@each("method", sg.Galerkin(2, elements=2), thorough(sg.SparseCollocation(3)))
+def test_other_methods_find_the_relaxation_speed_themselves(method):
     solution = sg.cases.get("hj-smooth").solve(method=method, scheme=None, cells=50)
     # Sixteen times the errors on 200 cells.
     np.testing.assert_array_less(errors(solution, EXACT["hj-smooth"]), 1.25 * 16 * 1.7e-4)
@@ -76,6 +77,7 @@ def test_errors_fall_spectrally_with_the_degree():
     assert (found[:-1] > 20 * found[1:]).all()
 
 
+@pytest.mark.thorough
 def test_the_front_converges_in_the_maximum_norm():
     def miss(cells):
         solution = solve("hj-front", inputs={"z": 0.0}, cells=cells)
@@ -102,6 +104,7 @@ def test_an_oblique_wave_converges_where_the_printed_scheme_explodes():
     np.testing.assert_array_less([miss(80), miss(320)], 1.25 * np.array([1.0e-3, 5.3e-5]))
 
 
+@pytest.mark.thorough
 def test_the_surface_agrees_with_collocation_on_a_finer_grid():
     solution, fine = solve("hj-surface"), solve("hj-surface", cells=160, method=sg.Collocation(4))
     for moment, most in ((sg.Solution.mean, 5.0e-4), (sg.Solution.std, 9.3e-5)):

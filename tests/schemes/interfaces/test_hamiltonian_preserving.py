@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import sgjax as sg
 from tests.helpers import (
+    compiled,
     each,
+    gradient_agrees,
     gradient_functions,
     legendre_multiplier,
     moment_errors,
-    thorough,
-    three_gradients_agree,
 )
 
 CASE = sg.cases.get("liouville")
@@ -33,20 +33,25 @@ def steps(force, heights, places=(0.0, 0.5), velocities=(-2, 2), z=0.0, boundary
     return sg.Problem(equation, ((-2, 2), velocities), beam, boundary or sg.Outflow())
 
 
+@compiled
+def exactly(inputs, x, v, time):
+    return sg.exact.liouville(steps(**inputs), x, v, time)["u"]
+
+
 def run(order=2, cells=96, time=1.0, **inputs):
     """The relative L1 error, and the relative change of mass."""
     inputs = {"force": 0.0, "heights": [0, 0], "places": [0, 0.5], "velocities": [-2, 2]} | inputs
     scheme = sg.HamiltonianPreserving(order=order)
     solution = sg.solve(steps, inputs, [0, time], cells=cells, scheme=scheme)
     (x, v), (before, after) = solution.coordinates("u"), solution.mean("u")
-    exact = sg.exact.liouville(steps(**inputs), x[:, None], v, time)["u"]
+    exact = np.asarray(exactly(jax.tree.map(np.float64, inputs), x[:, None], v, time))
     return abs(after - exact).sum() / exact.sum(), after.sum() / before.sum() - 1
 
 
 @pytest.fixture(scope="module")
 def exact():
     x = np.linspace(-1.5, 1.5, 201)[1::2]
-    at = jax.jit(lambda z: sg.exact.liouville(CASE.model(z), x[:, None], x, 1.0)["u"])
+    at = compiled(lambda z: sg.exact.liouville(CASE.model(z), x[:, None], x, 1.0)["u"])
     return np.array([at(z) for z in np.linspace(-1, 1, 401)[1::2]])
 
 
@@ -99,6 +104,7 @@ def test_two_barriers_keep_mass_and_follow_the_exact_solution(force, first, seco
     assert abs(drift) < 1.5e-3
 
 
+@pytest.mark.thorough
 def test_second_order_without_a_barrier():
     coarse, fine = (run(force=0.4, cells=cells)[0] for cells in (96, 192))
     assert np.log2(coarse / fine) > 1.8
@@ -134,21 +140,20 @@ def test_particles_leave_through_open_ends(order):
     assert abs(solution.mean("u")[1]).max() < 2e-3
 
 
-@pytest.mark.parametrize(
-    ("order", "method"), [(1, sg.Collocation(2)), thorough(2, sg.Galerkin(2))], ids=str
-)
-def test_gradients_by_force_and_heights(order, method):
+@pytest.mark.thorough
+def test_gradients_by_force_and_heights():
     def objective(solution):
         x, v = solution.coordinates("u")
         return jnp.mean(jnp.sin(x[:, None] + v) * solution.mean("u") + solution.variance("u"))
 
     # The forces of the two signs tie for the greatest.
     inputs = {"force": 0.0, "heights": np.array([0.21, -0.13]), "z": sg.Uniform(-0.2, 0.2)}
-    scheme = sg.HamiltonianPreserving(order=order)
-    options = {"times": 0.8, "cells": 16, "method": method, "scheme": scheme}
-    assert np.all(three_gradients_agree(*gradient_functions(steps, inputs, objective, **options)))
+    scheme = sg.HamiltonianPreserving(order=1)
+    options = {"times": 0.8, "cells": 16, "method": sg.Collocation(2), "scheme": scheme}
+    assert np.all(gradient_agrees(*gradient_functions(steps, inputs, objective, **options)[:2]))
 
 
+@pytest.mark.thorough
 def test_the_reflected_mass_has_the_true_slope_by_the_height_in_float32_under_vmap():
     def reflected(height):
         inputs = {"force": 0.0, "heights": jnp.array([height, height])}
@@ -163,8 +168,9 @@ def test_the_reflected_mass_has_the_true_slope_by_the_height_in_float32_under_vm
     np.testing.assert_allclose(slopes, 0.25 * np.pi**0.5 * beam(-0.5, v) / v, rtol=0.05)
 
 
-@each("method", sg.Galerkin(1, elements=2), sg.Galerkin(2), sg.QuasiMonteCarlo(64, 0))
-def test_every_method_takes_an_uncertain_height_and_force(method):
+@pytest.mark.thorough
+@each("method", sg.Galerkin(1, elements=2), sg.QuasiMonteCarlo(64, 0))
+def test_other_methods_take_an_uncertain_height_and_force(method):
     def solve(method):
         inputs = {"force": sg.Uniform(-0.1, 0.1), "heights": [0.2, 0], "z": sg.Uniform(-0.2, 0.2)}
         return sg.solve(

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 
 import sgjax as sg
 from tests.helpers import (
+    compiled,
     each,
+    gradient_agrees,
     gradient_functions,
     legendre_multiplier,
     moment_errors,
     thorough,
-    three_gradients_agree,
 )
 
 CASE = sg.cases.get("convection")
@@ -33,6 +34,11 @@ def ring_by_value(speeds, places):
     return ring(speeds, places, interface="value")
 
 
+@compiled
+def exactly(model, speeds, places, x):
+    return sg.exact.convection(model(speeds, places), x, 0.4)["u"]
+
+
 def on_ring(model, speeds, places):
     """How far the pulse is from its exact place and shape, in cells; and its mass at both times."""
 
@@ -42,7 +48,7 @@ def on_ring(model, speeds, places):
 
     u = sg.solve(model, {"speeds": speeds, "places": places}, [0, 0.4], cells=200).mean("u")
     x = np.linspace(0, 1, 40_001)[1::2]
-    exact = sg.exact.convection(model(np.array(speeds), places), x, 0.4)["u"]
+    exact = np.asarray(exactly(model, np.array(speeds), np.array(places), x))
     miss = abs(first_harmonic(u[1]) - first_harmonic(exact)) / exact.mean()
     return 200 * miss / (2 * np.pi), u.sum(axis=1)
 
@@ -51,7 +57,7 @@ def on_ring(model, speeds, places):
 def exact():
     x = np.linspace(-2, 3, 2001)[1::2]
     at = jax.vmap(lambda z: sg.exact.convection(CASE.model(np.pi / 4, z), x, 1.0)["u"])
-    return jax.jit(at)(np.linspace(-1, 1, 8001)[1::2])
+    return compiled(at)(np.linspace(-1, 1, 8001)[1::2])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +121,7 @@ def test_an_interface_inside_a_cell_is_not_moved(model):
     assert on_ring(model, [2.0, 1.0, 2.0], [0.702, 0.798])[0] < 0.1
 
 
-@pytest.mark.parametrize("limiter", ["arctan", "tanh", "algebraic"])
+@pytest.mark.parametrize("limiter", ["arctan", thorough("tanh"), thorough("algebraic")])
 def test_second_order_where_a_smooth_speed_changes_sign(limiter):
     def model(rate):
         return sg.Problem(sg.Convection(lambda x: -rate * x), (-2, 2), lambda x: bump(x / 4) / 4)
@@ -129,13 +135,13 @@ def test_second_order_where_a_smooth_speed_changes_sign(limiter):
     assert np.log2(miss(64) / miss(128)) > 1.8
 
 
-@each("method", sg.Galerkin(4, elements=2), sg.SparseCollocation(6), sg.QuasiMonteCarlo(256, 0))
+@each("method", sg.Galerkin(4, elements=2), thorough(sg.SparseCollocation(6)))
 def test_an_uncertain_interface_and_direction_in_float32(method):
     def model(z):
         return ring(jnp.array([0.1, 0.2]) * z, [0.3 + 0.02 * z])
 
     at = jax.vmap(lambda z: sg.exact.convection(model(z), np.linspace(0, 1, 201)[1::2], 0.4)["u"])
-    exact = jax.jit(at)(np.linspace(-1, 1, 401)[1::2])
+    exact = np.asarray(compiled(at)(np.linspace(-1, 1, 401)[1::2]))
     with jax.enable_x64(False):
         solution = sg.solve(model, {"z": sg.Uniform(-1, 1)}, 0.4, cells=100, method=method)
         found = np.array([solution.mean("u"), solution.variance("u")])
@@ -143,10 +149,8 @@ def test_an_uncertain_interface_and_direction_in_float32(method):
     assert abs(found - np.array([exact.mean(0), exact.var(0)])).mean(axis=1).max() < 0.005
 
 
-@pytest.mark.parametrize(
-    ("order", "method"), [(1, sg.Galerkin(1, elements=2)), thorough(2, sg.Galerkin(2))], ids=str
-)
-def test_gradients_by_speeds_and_places(order, method):
+@pytest.mark.thorough
+def test_gradients_by_speeds_and_places():
     def objective(solution):
         return jnp.mean(solution.coordinates("u") * solution.mean("u") + solution.variance("u"))
 
@@ -155,10 +159,10 @@ def test_gradients_by_speeds_and_places(order, method):
     options = {
         "times": 0.4,
         "cells": 24,
-        "method": method,
-        "scheme": sg.ImmersedUpwind(order=order),
+        "method": sg.Galerkin(1, elements=2),
+        "scheme": sg.ImmersedUpwind(order=1),
     }
-    assert np.all(three_gradients_agree(*gradient_functions(ring, inputs, objective, **options)))
+    assert np.all(gradient_agrees(*gradient_functions(ring, inputs, objective, **options)[:2]))
 
 
 def test_a_jump_in_a_callable_is_taken_on_a_face_and_refused_elsewhere():

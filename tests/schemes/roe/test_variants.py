@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import SOD, central_differences, errors, tube, tube_inputs
+from tests.helpers import SOD, central_differences, errors, thorough, tube, tube_inputs
 
 VARIANTS = {
-    "default": {},
     "polynomial": {"polynomial": 3},
     "pseudospectral": {"pseudospectral": True},
     "paper": {"polynomial": 3, "pseudospectral": True},
@@ -15,8 +14,7 @@ VARIANTS = {
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", ["default", "polynomial", "paper"])
-def test_gradients_match_differences_and_are_finite_in_a_uniform_state(name):
+def test_gradients_match_differences_and_are_finite_in_a_uniform_state():
     def objective(p):
         inputs = tube_inputs((1.4, 0, 0.05), (0.042, 0.25, 0.0004), spread=(0, 1, 0, 0, 1, 0, 0, 0))
         centre = jnp.asarray(inputs["centre"]).at[1].set(p[0])
@@ -25,7 +23,7 @@ def test_gradients_match_differences_and_are_finite_in_a_uniform_state(name):
             "centre": jnp.where(p[1] == 0, uniform, centre),
             "spread": p[1] * inputs["spread"],
         }
-        scheme, method = sg.Roe(dt=0.02, **VARIANTS[name]), sg.Galerkin(2, elements=2)
+        scheme, method = sg.Roe(dt=0.02, **VARIANTS["paper"]), sg.Galerkin(2, elements=2)
         solution = sg.solve(tube, inputs, 0.2, cells=24, scheme=scheme, method=method)
         return solution.mean(lambda state: jnp.mean(state["density"] ** 2))
 
@@ -35,9 +33,14 @@ def test_gradients_match_differences_and_are_finite_in_a_uniform_state(name):
     assert np.isfinite(both(np.zeros(2))[1]).all()
 
 
-@pytest.mark.parametrize("name", list(VARIANTS)[1:])
 @pytest.mark.parametrize(
-    "method", [sg.Galerkin(3), sg.Collocation(2)], ids=["Galerkin", "Collocation"]
+    ("name", "method"),
+    [
+        ("polynomial", sg.Galerkin(3)),
+        ("pseudospectral", sg.Galerkin(3)),
+        thorough("paper", sg.Collocation(2)),
+    ],
+    ids=["polynomial", "pseudospectral", "paper"],
 )
 def test_the_variants_agree_on_an_uncertain_gamma_in_float32(name, method):
     def solved(**variant):

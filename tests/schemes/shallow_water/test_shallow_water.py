@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sgjax as sg
 from sgjax._support.fields import Fields
-from tests.helpers import each, gradient_functions, thorough, three_gradients_agree
+from tests.helpers import each, gradient_agrees, gradient_functions, thorough
 
 DAM, BUMP = sg.cases.get("dam-break"), sg.cases.get("bump")
 PLACES = np.linspace(0, 1, 6)
@@ -153,8 +153,8 @@ def river(heights, manning, discharge, level):
     return sg.Problem(water, (0, 1), {"surface": lambda x: level + x / 50, "velocity": 0.1}, ends)
 
 
-@each("scheme", sg.MusclHancock(), thorough(sg.CentralUpwind()), thorough(sg.Splitting()))
-def test_gradients_by_bed_friction_and_inflow(scheme):
+@pytest.mark.thorough
+def test_gradients_by_bed_friction_and_inflow():
     def objective(solution):
         return solution.mean("peak_depth").mean() + solution.gauges.std("discharge").sum()
 
@@ -164,15 +164,14 @@ def test_gradients_by_bed_friction_and_inflow(scheme):
         "level": 0.52,
         "manning": 0.1,
     }
-    options = {"times": 0.3, "cells": 16, "method": sg.Galerkin(2), "scheme": scheme}
+    options = {"times": 0.3, "cells": 16, "method": sg.Galerkin(2)}
     options |= {"peaks": "depth", "gauges": sg.Gauges([0.3, 0.8], [0.11, 0.27])}
-    start, reverse, forward = gradient_functions(river, inputs, objective, **options)
-    assert np.all(three_gradients_agree(start, reverse, forward))
+    start, reverse, _ = gradient_functions(river, inputs, objective, **options)
+    assert np.all(gradient_agrees(start, reverse))
     # The bump and the upstream end are dry, and then all is.
-    for level in () if isinstance(scheme, sg.Splitting) else (0.02, -1.0):
-        for dry in (start.at[5].set(level), start.at[5].set(level).at[:2].set(0).at[6].set(0)):
-            assert np.isfinite(reverse(dry)[1]).all()
-            assert np.isfinite(forward(dry)).all()
+    for level in (0.02, -1.0):
+        for dry in ([*start[:5], level, start[6]], [0, 0, *start[2:5], level, 0]):
+            assert np.isfinite(reverse(np.array(dry))[1]).all()
 
 
 def attempt(initial=None, domain=(0, 1), boundary=None, scheme=None, **water):

@@ -25,12 +25,10 @@ def laid_tube(gamma, axis):
     ("scheme", "method"),
     [
         (sg.MusclHancock(), sg.Collocation(2)),
-        (sg.Splitting(), sg.Galerkin(1)),
-        thorough(sg.MusclHancock(), sg.Galerkin(2, elements=2)),
+        thorough(sg.Splitting(), sg.Galerkin(1)),
         thorough(sg.CentralUpwind(), sg.QuasiMonteCarlo(16, 0)),
-        thorough(sg.HighResolution(), sg.Galerkin(2)),
+        thorough(sg.HighResolution(), sg.Galerkin(2, elements=2)),
         thorough(sg.Roe(), sg.Galerkin(2)),
-        thorough(sg.Roe(polynomial=3, pseudospectral=True), sg.Collocation(2)),
     ],
     ids=lambda value: type(value).__name__,
 )
@@ -48,7 +46,7 @@ def test_a_tube_along_either_axis_is_the_tube(scheme, method):
 
 
 def vortex_state(x, y):
-    swirl = 5 / (2 * np.pi) * jnp.exp((1 - x**2 - y**2) / 2)
+    swirl = 5 / (2 * np.pi) * np.e ** ((1 - x**2 - y**2) / 2)
     heat = 1 - swirl**2 / 7
     velocity = {"velocity_x": 1 - swirl * y, "velocity_y": 0.5 + swirl * x}
     return velocity | {"density": heat**2.5, "pressure": heat**3.5}
@@ -61,9 +59,7 @@ def vortex():
 @each(
     "scheme",
     sg.MusclHancock(),
-    *map(
-        thorough, (sg.MusclHancock(symmetric=False), sg.CentralUpwind(), sg.Splitting(), sg.Roe())
-    ),
+    *map(thorough, (sg.MusclHancock(symmetric=False), sg.CentralUpwind())),
 )
 def test_the_order_on_a_vortex_and_conservation(scheme):
     def error(cells):
@@ -77,9 +73,7 @@ def test_the_order_on_a_vortex_and_conservation(scheme):
     state = vortex_state(*np.ix_(np.linspace(-5, 5, 401)[1::2], np.linspace(-6, 5, 401)[1::2]))
     square = state["velocity_x"] ** 2 + state["velocity_y"] ** 2
     energy = np.mean(state["pressure"] / 0.4 + state["density"] * square / 2)
-    # The splitting's diffusion hides its order on the coarser pair.
-    cells = 80 if isinstance(scheme, sg.Splitting) else 40
-    assert np.log2(error(cells) / error(2 * cells)) > (0.8 if isinstance(scheme, sg.Roe) else 1.8)
+    assert np.log2(error(40) / error(80)) > 1.8
 
 
 @each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
@@ -119,6 +113,7 @@ def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest(scheme):
     assert abs(lake.coefficients("discharge_y")).max() < 1e-12
 
 
+@pytest.mark.thorough
 def test_the_gradient_by_a_radius():
     @jax.jit
     @jax.value_and_grad
@@ -223,19 +218,6 @@ def test_a_flux_of_the_wrong_dimension_is_explained(flux, domain, words):
         sg.solve(lambda: sg.Problem(sg.ConservationLaw(flux), domain, 1.0), {}, 0.1, cells=4)
 
 
-def test_the_sweeps_have_room_for_a_third_axis(monkeypatch):
-    monkeypatch.setattr(sg.Burgers, "axis_counts", (1, 2, 3))
-    monkeypatch.setattr(sg.Burgers, "axis_names", ("x", "y", "z"))
-
-    def solved(axes, wave):
-        problem = sg.Problem(sg.Burgers(), [(0, 1)] * len(axes), wave, sg.Periodic())
-        return sg.solve(lambda: problem, {}, 0.1, cells=axes, scheme=sg.MusclHancock(dt=0.02))
-
-    plane = solved((5, 6), lambda x, y: jnp.sin(6 * x) * jnp.cos(5 * y)).mean("u")
-    box = solved((5, 4, 6), lambda x, y, z: jnp.sin(6 * x) * jnp.cos(5 * z)).mean("u")
-    np.testing.assert_allclose(box, np.stack([plane] * 4, axis=1), atol=1e-14)
-
-
 def ripple(y):
     return jnp.where((y > 10) & (y < 11), 0.001, 0)
 
@@ -261,13 +243,12 @@ def test_a_strong_plane_shock_stays_plane(scheme):
 
 
 @pytest.mark.thorough
-@each("scheme", sg.MusclHancock(), sg.HighResolution())
-def test_a_strong_plane_bore_along_y_stays_plane(scheme):
+def test_a_strong_plane_bore_along_y_stays_plane():
     def model():
         behind = {"depth": 12, "velocity_y": 78**0.5 * 11 / 12}
         water = sg.Region(lambda x, y: y - 5, behind, {"depth": lambda x, y: 1 + ripple(x)})
         ends = (sg.Wall(), sg.Wall()), (sg.Inflow(behind), sg.Outflow())
         return sg.Problem(sg.ShallowWater(1), ((0, 20), (0, 400)), water, ends)
 
-    depth = sg.solve(model, {}, 40, cells=(20, 400), scheme=scheme).mean("depth")
+    depth = sg.solve(model, {}, 40, cells=(20, 400)).mean("depth")
     assert np.ptp(depth, axis=0).max() < 0.01

@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 import sgjax as sg
 from sgjax._mesh.fractions import sides_of
 from sgjax._mesh.grid import Grid
-from tests.helpers import gas, thorough
+from tests.helpers import compiled, gas, thorough
 
 EXPLOSION = sg.cases.get("explosion")
 CUBE = [(0.0, 1.0)] * 3
 
 
-@jax.jit
+@compiled
 def volume_below(normal, offset):
     def plane(*point):
         return normal @ jnp.array(point) - offset
@@ -101,11 +101,8 @@ def test_it_converges_to_the_radial_solution():
 @pytest.mark.parametrize(
     "scheme",
     [
-        sg.MusclHancock(dt=0.01, symmetric=False),
-        *(
-            thorough(kind(dt=0.01))
-            for kind in (sg.HighResolution, sg.CentralUpwind, sg.Roe, sg.Splitting)
-        ),
+        thorough(sg.MusclHancock(dt=0.01, symmetric=False)),
+        *(thorough(kind(dt=0.01)) for kind in (sg.CentralUpwind, sg.Splitting)),
     ],
 )
 def test_a_tube_along_z_is_that_of_one_dimension(scheme):
@@ -132,10 +129,9 @@ def test_a_tube_along_z_is_that_of_one_dimension(scheme):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(
-    "equation", [sg.Burgers(), sg.ConservationLaw(lambda u, x, y, z: [u**2 / 2] * 3)]
-)
-def test_a_diagonal_wave_of_burgers_and_its_gradient(equation):
+def test_a_diagonal_wave_of_burgers_and_its_gradient():
+    equation = sg.ConservationLaw(lambda u, x, y, z: [u**2 / 2] * 3)
+
     def wave(height):
         def start(x, y, z):
             return 1 + height * jnp.sin(2 * jnp.pi * (x + y + z))
@@ -147,9 +143,10 @@ def test_a_diagonal_wave_of_burgers_and_its_gradient(equation):
         u, along = solution.mean("u"), sum(jnp.ix_(*solution.coordinates("u")))
         return ((u - 1 - height * jnp.sin(2 * jnp.pi * (along - 0.3 * u))) ** 2).mean() ** 0.5
 
-    value, slope = jax.value_and_grad(error)(0.1)
+    both = jax.jit(jax.value_and_grad(error))
+    value, slope = both(0.1)
     assert value < 0.05 * 0.1
-    np.testing.assert_allclose(slope, (error(0.1 + 1e-7) - error(0.1 - 1e-7)) / 2e-7, rtol=1e-3)
+    np.testing.assert_allclose(slope, (both(0.1 + 1e-7)[0] - both(0.1 - 1e-7)[0]) / 2e-7, rtol=1e-3)
 
 
 def test_a_run_that_does_not_fit_is_refused():
