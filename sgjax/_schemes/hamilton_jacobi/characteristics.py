@@ -27,6 +27,7 @@ from ..._support.numerics import (
 )
 from ..._support.tracing import dependencies
 from ..system import System
+from .maximum_principle import changes_at_edges
 
 # Into how many parts the way between two neighbours' gradients is cut.
 _PARTS = 8
@@ -43,6 +44,8 @@ class Floors(NamedTuple):
     speeds: Fields
     # The reciprocal of the longest step in which no force speeds a wave across a cell.
     rate: Float[Array, ""]
+    # Along each axis, how the initial u changes across the first and the last cell.
+    changes: Fields
 
 
 def cell_speeds(system: System, u: Stored) -> Fields:
@@ -62,8 +65,9 @@ def floors(system: System) -> Floors:
         rate = _rate_from_rest(problem, *lax.stop_gradient((system.grid, gradient)))
         return _speeds_between(problem, system.grid, gradient), rate
 
-    speeds, rates = system.at_nodes(at_node, system.initial_values())
-    return Floors(speeds, rates.max())
+    speeds, rates = system.at_nodes(at_node, start := system.initial_values())
+    changes = (changes_at_edges(start[0], axis) for axis in system.grid.axes)
+    return Floors(speeds, rates.max(), Fields(*changes))
 
 
 def finite_hamiltonian(
@@ -78,28 +82,27 @@ def finite_hamiltonian(
 
 def _settled_gradient(u: Array, grid: Grid) -> Fields:
     """Zero where u is flat but for round-off, whose direction would make the speeds erratic."""
-    gradient, size = cell_gradient(u, grid), abs(cut(u, 0, -1, grid.axes[0]))
-    for axis in grid.axes[1:]:
-        size = cut(size, 0, -1, axis)
+    gradient, size = cell_gradient(u, grid), functools.reduce(midway, grid.axes, abs(u))
     change = sum(abs(each) * line.spacing for each, line in zip(gradient, grid.lines, strict=True))
     return gradient.map(lambda each: jnp.where(change < 64 * precision().eps * size, 0, each))
 
 
 def _speeds_between(problem: Problem[HamiltonJacobi], grid: Grid, gradient: Fields) -> Fields:
     """A fan holds every gradient between its sides', and its fastest wave may be inside it."""
-
-    ahead = [
-        gradient.map(lambda each, k=axis: cut(pad(each, problem.ends[k], 1, axis=k), 2, None, k))
+    beside = [
+        cut(gradient.map(partial(pad, ends=problem.ends[axis], width=1, axis=axis)), *side, axis)
         for axis in grid.axes
+        for side in ((0, -2), (2, None))
     ]
 
     def at(share: Array) -> Fields:
-        between = (gradient + share * (each - gradient) for each in ahead)
+        between = (gradient + share * (each - gradient) for each in beside)
         speeds = [problem.equation.velocity(each, grid.centres).map(abs) for each in between]
         both = functools.reduce(lambda a, b: a.map(jnp.maximum, b), speeds)
         return both.map(lambda each: greatest(each[None])[0])
 
-    speeds = lax.map(at, jnp.arange(_PARTS, dtype=float) / _PARTS)
+    # Each cell takes its own half of the way.
+    speeds = lax.map(at, jnp.arange(_PARTS // 2 + 1, dtype=float) / _PARTS)
     return speeds.map(lambda each: greatest(each[None])[0])
 
 

@@ -33,6 +33,7 @@ from .characteristics import (
     speeds_vary_in_space,
     vertex_speeds,
 )
+from .maximum_principle import padded_changes, within_neighbours
 
 # The sum over the axes of a dt / dx. A second-order step takes half of it on each axis at most.
 _CFL = 0.8
@@ -100,12 +101,20 @@ class Relaxation(AbstractScheme):
 
     def advance(self, system: System, prepared: Any, current: Limited, step: Step) -> Stepped:
         local = self.alpha is None and speeds_vary_in_space(system)
-        rate = _split_rate if len(system.grid.lines) == 1 and not local else _vertex_rate
+        is_split = len(system.grid.lines) == 1 and not local
         # Beside still ground u has plateaus, which sink if each coefficient is limited by itself.
         system = replace(system, nonconvex=jnp.array(True)) if local else system
 
         def euler_step(u: Stored) -> tuple[Stored, None]:
-            return u + step.dt * rate(system, self.order, current.work, u), None
+            if is_split:
+                return u + step.dt * _split_rate(system, self.order, current.work, u), None
+            changes = padded_changes(system, u, self.order, prepared.changes if local else None)
+            rise = step.dt * _vertex_rate(system, self.order, current.work, changes)
+            if local:
+                rise = within_neighbours(system, rise, changes, step.dt)
+            for axis in system.grid.axes:
+                rise = _joined(rise, system.any_problem().ends[axis], axis)
+            return u + rise, None
 
         return Stepped(Fields(ssp_step(euler_step, current.state[0], self.order)[0]))
 
@@ -161,20 +170,15 @@ def _split_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
     return -(rightward[0] + leftward[1]) / 2
 
 
-def _vertex_rate(system: System, order: int, a: Fields, u: Stored) -> Stored:
+def _vertex_rate(system: System, order: int, a: Fields, changes: list[Stored]) -> Stored:
     """H of the mean of the one-sided derivatives, and a diffusion by their jump."""
-    grid, ends = system.grid, system.any_problem().ends
-    means, diffusion = [], 0
+    grid, means, diffusion = system.grid, [], 0
     for axis in grid.axes:
         per_length = 1 / grid.lines[axis].spacing
-        changes = pad(difference(u, axis), ends[axis], order, axis=axis)
-        backward, forward = _sides(system, changes, order, axis)
+        backward, forward = _sides(system, changes[axis], order, axis)
         means.append((backward + forward) * (per_length / 2))
         diffusion += a[axis] * (per_length / 2) * (forward - backward)
-    rate = diffusion - projected_hamiltonian(system, Fields(*means), grid.vertices)
-    for axis in grid.axes:
-        rate = _joined(rate, ends[axis], axis)
-    return rate
+    return diffusion - projected_hamiltonian(system, Fields(*means), grid.vertices)
 
 
 def _sides(system: System, padded: Stored, order: int, axis: int) -> tuple[Stored, Stored]:

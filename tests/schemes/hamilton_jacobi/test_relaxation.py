@@ -223,23 +223,35 @@ def test_a_bad_option_is_explained(options, words):
         sg.cases.get("hj-front").solve(**options())
 
 
-def firebreak(speed, within):
+def beyond_firebreak(x, y, angle, bend):
+    """Roughly the distance past its middle, which is a line or a circle."""
+    return x * jnp.cos(angle) + y * jnp.sin(angle) + bend * (x**2 + y**2) - 15
+
+
+def firebreak(speed, angle, bend):
     def hamiltonian(p, q, x, y):
-        return speed * jnp.where((x > 50) & (x < 56), within, 1) * jnp.hypot(p, q)
+        is_still = abs(beyond_firebreak(x, y, angle, bend)) < 2 * (1 + 80 * bend)
+        return speed * jnp.where(is_still, 0, 1) * jnp.hypot(p, q)
 
-    def initial(x, y):
-        return jnp.hypot(x - 30, y - 50) - 10
+    return sg.Problem(
+        sg.HamiltonJacobi(hamiltonian), ((-40, 40),) * 2, lambda x, y: jnp.hypot(x, y) - 8
+    )
 
-    return sg.Problem(sg.HamiltonJacobi(hamiltonian), ((0, 100), (0, 100)), initial)
 
-
-@pytest.mark.parametrize("method", [sg.Galerkin(2), thorough(sg.Collocation(2))])
-def test_a_front_does_not_cross_still_ground(method):
-    inputs = {"speed": sg.Uniform(0.9, 1.1), "within": 0.0}
-    solution = sg.solve(firebreak, inputs, 300, cells=(100, 50), method=method)
-    burnt = solution.probability("u", below=0.0, samples=64)
-    assert (burnt[:51] == 1).all()
-    assert not burnt[51:].any()
+@pytest.mark.parametrize(
+    ("method", "x64"), [(sg.Galerkin(2), True), thorough(sg.Collocation(2), False)]
+)
+def test_a_front_does_not_cross_still_ground_in_any_direction(method, x64):
+    for angle, bend in (0, 0), (np.pi / 4, 0), (2.1, 0), (3.9, 0), (0.3, 0.01):
+        inputs = {"speed": sg.Uniform(0.9, 1.1), "angle": angle, "bend": bend}
+        with jax.enable_x64(x64):
+            solution = sg.solve(firebreak, inputs, 300, cells=40, method=method)
+            burnt = np.asarray(solution.probability("u", below=0.0, samples=64))
+            x, y = np.ix_(*map(np.asarray, solution.coordinates("u")))
+            assert np.min(np.asarray(solution.quantile("u", 0, samples=64))) >= -8
+        past = np.asarray(beyond_firebreak(*np.float64(np.broadcast_arrays(x, y)), angle, bend))
+        assert (burnt[(past < -8) & (np.hypot(x, y) < 35)] == 1).all()
+        assert not burnt[past > 0].any()
 
 
 def test_a_front_takes_its_time_through_slow_ground():
