@@ -56,7 +56,8 @@ def solve(
 
     Args:
         model: A pure function from the inputs, by name, to a `Problem`. Compiled code is kept
-            for each function, so define it once.
+            for each function, so define it once. A method or a callable object compiles again
+            once its attributes have changed.
         inputs: A distribution, a number or an array for each name; `{}` for none. Every number
             in it is differentiable, and a new value does not recompile.
         times: One time, or an increasing sequence, which gives results a leading time axis.

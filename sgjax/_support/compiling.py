@@ -19,6 +19,7 @@ import equinox as eqx
 import jax
 
 from .._kernels.kernel import Manner, as_kernel, kernels_are_on
+from .snapshot import Snapshot, can_be_edited
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -92,20 +93,29 @@ class _Fixed:
         return any(isinstance(leaf, weakref.ref) and leaf() is None for _, leaf in self.leaves)
 
     def joined(self, arrays: list[Any]) -> Any:
-        own = (leaf() if isinstance(leaf, weakref.ref) else leaf for _, leaf in self.leaves)
+        own = (_released(leaf) for _, leaf in self.leaves)
         pairs = zip(arrays, own, strict=True)
         return self.structure.unflatten([leaf if each is None else each for each, leaf in pairs])
 
 
 def _split(tree: Any) -> tuple[list[Any], _Fixed]:
-    def held(leaf: Any) -> tuple[type, Any]:
-        weak = isinstance(leaf, FunctionType | functools.partial)
-        return type(leaf), weakref.ref(leaf) if weak else leaf
-
     leaves, structure = jax.tree.flatten(tree)
     arrays = [leaf if eqx.is_array(leaf) else None for leaf in leaves]
-    rest = (_ARRAY if x is array else held(x) for x, array in zip(leaves, arrays, strict=True))
+    rest = (_ARRAY if x is array else _held(x) for x, array in zip(leaves, arrays, strict=True))
     return arrays, _Fixed(structure, tuple(rest))
+
+
+def _held(leaf: Any) -> tuple[type, Any]:
+    if can_be_edited(leaf):
+        return type(leaf), Snapshot(leaf)
+    weak = isinstance(leaf, FunctionType | functools.partial)
+    return type(leaf), weakref.ref(leaf) if weak else leaf
+
+
+def _released(held: Any) -> Any:
+    if isinstance(held, Snapshot):
+        return held.model
+    return held() if isinstance(held, weakref.ref) else held
 
 
 def _split_in_kernels(function: Callable[[], Any]) -> tuple[list[Any], _Fixed]:

@@ -1,8 +1,11 @@
+import dataclasses
+import functools
 import gc
 import weakref
 from pathlib import Path
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import sgjax as sg
@@ -43,3 +46,29 @@ def test_a_new_model_in_each_turn_of_a_loop_leaves_nothing_behind():
     before = len(MAPS.read_text().splitlines())
     counts = [maps_after(1.0 + k) for k in range(5)]
     assert counts[-1] - counts[1] < max(counts[0] - before, 100) / 4
+
+
+@dataclasses.dataclass
+class Tank:
+    levels: dict
+
+    def __call__(self, x):
+        return self.levels["left"].sum() * x
+
+    def doubled(self, x):
+        return 2 * self(x)
+
+
+@pytest.mark.parametrize(
+    ("model_of", "factor"),
+    [(lambda t: t, 1), (lambda t: t.doubled, 2), (lambda t: functools.partial(t.doubled), 2)],
+    ids=["object", "method", "partial"],
+)
+def test_an_edited_model_compiles_again_and_only_then(model_of, factor):
+    tank, traces = Tank({"left": np.ones(1)}), []
+    call = compiling.jit_by_model(lambda model, x: traces.append(1) or model(x))
+    model, found = model_of(tank), []
+    for level in (1.0, 1.0, 3.0):
+        tank.levels["left"][0] = level
+        found.append(float(call(model, np.float64(1))))
+    assert (found, len(traces)) == ([factor, factor, 3 * factor], 2)
