@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from .._equations.base import AbstractEquation
 from .._equations.states import components
+from .._geometry.boundaries import Ends, Periodic
 from .._mesh.places import Places
 from .._results.gauges import Gauges
 from .._support.checks import (
@@ -50,12 +51,14 @@ class Recording(NamedTuple):
         arrivals = {arrival_name(name): jnp.array([0, end]) for name in self.arrivals}
         return known | peaks | arrivals
 
-    def recorder(self, places: Places, end: Float[Array, ""]) -> Recorder | None:
+    def recorder(
+        self, places: Places, ends: Sequence[Ends], end: Float[Array, ""]
+    ) -> Recorder | None:
         running = Recorder(self.peaks, self.arrivals, self.balance)
         if self.gauges is None:
             return running if self.running else None
         points = self.gauges.coordinates()
-        corners = {name: corners_around(lines, points) for name, lines in places.lines.items()}
+        corners = {name: _corners(lines, ends, points) for name, lines in places.lines.items()}
         weights = jnp.stack([own for _, own in corners.values()])
 
         def read(fields: Named) -> Float[Array, "field ... point"]:
@@ -65,6 +68,18 @@ class Recording(NamedTuple):
         # Round-off may put the last time just beyond the end.
         times = smaller(jnp.ravel(self.gauges.times), end)
         return running._replace(fields=tuple(corners), read=read, times=times)
+
+
+def _corners(lines: Sequence[Array], ends: Sequence[Ends], points: Sequence[Array]) -> tuple:
+    """As `corners_around`. On a ring, the last cell lies beside the first."""
+    rings = [int(isinstance(low, Periodic)) for low, _ in ends]
+    longer = (
+        jnp.concatenate([2 * x[:1] - x[1:2], x, 2 * x[-1:] - x[-2:-1]]) if ring else x
+        for x, ring in zip(lines, rings, strict=True)
+    )
+    indices, weights = corners_around(list(longer), points)
+    triples = zip(indices, rings, lines, strict=True)
+    return tuple((k - ring) % len(x) for k, ring, x in triples), weights
 
 
 def with_speed(fields: Named) -> Named:

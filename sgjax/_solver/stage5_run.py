@@ -75,7 +75,7 @@ def run_nodes(
         exact = plan.method.exact_ensemble(ensemble.inputs)
         marched = setup._replace(ensemble=replace(ensemble, gauss=exact))
     places = recording.with_running(Places(field_places(problem, setup.grid), problem.axis_names))
-    recorder = recording.recorder(places, times.ravel()[-1])
+    recorder = recording.recorder(places, problem.ends, times.ravel()[-1])
     # The devices share each batch, unless there are enough to give them one each.
     alone = Placement(plan.placement.on_cpu)
     by_batch = (

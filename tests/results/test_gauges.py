@@ -112,3 +112,15 @@ def test_gauges_on_a_plane_under_vmap_and_their_slopes_by_position():
 def test_a_mistake_is_explained(options, words):
     with pytest.raises((TypeError, ValueError), match=words):
         solve(**options())
+
+
+def test_a_gauge_on_a_periodic_side_reads_the_cells_on_both():
+    def ring():
+        return sg.Problem(sg.Burgers(), (0, 1), lambda x: jnp.sin(2 * np.pi * x), sg.Periodic())
+
+    points = np.array([0, 0.01, 0.3, 0.99, 1])
+    solution = sg.solve(ring, {}, 0.0, cells=32, gauges=sg.Gauges(points, 0.0))
+    x, u = np.array([solution.coordinates("u"), solution.mean("u")])
+    np.testing.assert_allclose(
+        solution.gauges.mean("u"), np.interp(points, x, u, period=1), atol=1e-15
+    )
