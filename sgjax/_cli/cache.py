@@ -2,16 +2,21 @@
 
 import os
 import re
+import sys
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import jax
 
 _TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
+_ZSTD_MAGIC = bytes.fromhex("28b52ffd")
+_MOST_BYTES = 2**30
 
 
 @contextmanager
@@ -27,6 +32,7 @@ def compile_cache() -> Iterator[None]:
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 jax.config.update("jax_compilation_cache_dir", str(folder))
+                _prune(folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     show = warnings.showwarning
 
@@ -57,8 +63,23 @@ def _remove_spoilt(function: str, unreadable: bool) -> None:
 
 
 def _is_whole(entry: Path) -> bool:
+    """JAX compresses with zstd where it can, and otherwise with zlib."""
     try:
-        zlib.decompress(entry.read_bytes())
-    except (OSError, zlib.error):
+        packed = entry.read_bytes()
+        (_zstd() if packed.startswith(_ZSTD_MAGIC) else zlib).decompress(packed)
+    # Each library has an exception of its own.
+    except Exception:
         return False
     return True
+
+
+def _zstd() -> ModuleType:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "zstandard")
+
+
+def _prune(folder: Path) -> None:
+    """The oldest entries go."""
+    entries, room = [(each.stat(), each) for each in folder.glob("*-cache")], _MOST_BYTES
+    for facts, entry in sorted(entries, key=lambda each: -each[0].st_mtime):
+        if (room := room - facts.st_size) < 0:
+            entry.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ this needs no callback, which would keep the code out of the compile cache.
 import math
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import jax
@@ -45,7 +45,7 @@ def solve_in_segments(
     solution = checkpoint.resume() or case.solve(max_steps=steps, **options)
     next_save, bar = 0.0, ProgressBar()
     try:
-        with _termination_as_interrupt():
+        with _interruptible() as raise_if_heard:
             while solution.status.reason == "out_of_steps" and solution.steps < max_steps:
                 bar.draw(float(solution.status.time) / np.max(case.times))
                 path = checkpoint.path
@@ -55,6 +55,7 @@ def solve_in_segments(
                 started, room = time.monotonic(), max_steps - int(solution.steps)
                 later = case.solve(start=solution, max_steps=min(steps, room), **options)
                 solution = jax.block_until_ready(later)
+                raise_if_heard()
                 # A segment has a fixed cost too, so a slow one never shrinks by more than half.
                 steps = math.ceil(
                     steps * np.clip(_SEGMENT_SECONDS / (time.monotonic() - started), 0.5, 4)
@@ -91,10 +92,25 @@ def _size(case: Case) -> tuple[int, int | None]:
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system sends SIGTERM before it kills."""
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _interruptible() -> Iterator[Callable[[], None]]:
+    """By Ctrl-C, or by the SIGTERM that a batch system sends before it kills.
+
+    Python drops an exception that is raised while it frees an object, so what this gives raises
+    it again.
+    """
+    heard = []
+
+    def raise_if_heard() -> None:
+        if heard:
+            raise KeyboardInterrupt
+
+    def hear(number: int, _: object) -> None:
+        heard.append(number)
+        raise_if_heard()
+
+    earlier = {number: signal.signal(number, hear) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield
+        yield raise_if_heard
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -1,10 +1,13 @@
+import os
 import warnings
 
 import jax
 import numpy as np
 import pytest
+import zstandard
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
+from sgjax._cli import cache
 from sgjax._cli.cache import compile_cache
 
 
@@ -37,3 +40,20 @@ def test_a_truncated_entry_is_quietly_written_anew(folder, kept, recwarn):
     # Outside, JAX would warn of it.
     compile_for(2)
     assert [str(each.message) for each in recwarn] == ["Any other warning shows."]
+
+
+def test_healing_keeps_a_sound_entry_that_zstd_compressed(tmp_path):
+    packed = zstandard.compress(bytes(range(256)))
+    for kept, is_whole in ((None, True), (-9, False)):
+        (entry := tmp_path / "run-cache").write_bytes(packed[:kept])
+        assert cache._is_whole(entry) == is_whole
+
+
+def test_the_oldest_entries_go_when_the_cache_is_full(folder, monkeypatch):
+    monkeypatch.setattr(cache, "_MOST_BYTES", 250)
+    folder.mkdir()
+    for age, name in enumerate("bac"):
+        (folder / f"{name}-cache").write_bytes(bytes(100))
+        os.utime(folder / f"{name}-cache", (1000 - age, 1000 - age))
+    with compile_cache():
+        assert sorted(each.name for each in folder.iterdir()) == ["a-cache", "b-cache"]

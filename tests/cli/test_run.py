@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import signal
@@ -150,8 +151,10 @@ def test_an_error_in_a_users_file_shows_their_line(wave, old, new, words):
 
 def test_an_interrupted_run_resumes_to_the_unbroken_result(wave, monkeypatch):
     def interrupt(bar, share):
-        if share > 0.3:
-            raise KeyboardInterrupt
+        # As when the signal comes while Python frees an object.
+        with contextlib.suppress(KeyboardInterrupt):
+            if share > 0.3:
+                signal.raise_signal(signal.SIGINT)
 
     assert sgjax("run", wave, "--out", "whole").exit_code == 0
     monkeypatch.setattr(segments, "_FIRST_WORK", 100)
