@@ -18,7 +18,7 @@ from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.fields import Fields
 from .._support.hoisting import with_steady_parts
-from .._support.numerics import at_points, larger
+from .._support.numerics import at_points, divide, flush_tiny, larger, smaller
 from .._time.forcing import SAMPLES
 from .._time.rosenbrock import integrate_stiff
 from .._time.step import Limited, Step
@@ -45,7 +45,7 @@ def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields
     grid, middle = system.grid, step.time + step.dt / 2
 
     def at_node(
-        problem: Problem, state: Fields, patterns: tuple, steady: tuple
+        problem: Problem, state: Fields, patterns: tuple, steady: tuple, fluid: Any
     ) -> tuple[Fields, Any]:
         supplies = problem.equation.supplies(len(grid.lines))
         gains = [
@@ -55,13 +55,27 @@ def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields
             for each, pattern, (parts, _) in zip(supplies, patterns, steady, strict=True)
         ]
         brought = sum(larger(each, 0) for each in gains)
-        return problem.equation.supplied(state, sum(gains[1:], gains[0])), brought
+        gain = sum(gains[1:], gains[0])
+        for each, own in zip(supplies, gains, strict=True):
+            if each.is_total:
+                gain -= _drawn_elsewhere(larger(-own, 0), state[0] + gain, fluid)
+        return problem.equation.supplied(state, gain), brought
 
     laid = system.coefficients
-    after, brought = system.at_nodes(at_node, current.values, laid.patterns, laid.steady)
+    after, brought = system.at_nodes(
+        at_node, current.values, laid.patterns, laid.steady, laid.fluid
+    )
     if isinstance(system.space, NodalSpace):
         return after, brought
     return current.state + (after - current.values).map(system.space.project), brought
+
+
+def _drawn_elsewhere(asked: Array, left: Array, fluid: Array | None) -> Array:
+    """What a drain's empty cells lack, from its others, each by the water that it has left."""
+    fluid = jnp.ones(()) if fluid is None else fluid
+    lacking, weights = smaller(larger(-left, 0), asked), asked * larger(left, 0)
+    share = divide(jnp.sum(fluid * lacking), flush_tiny(jnp.sum(fluid * weights)), otherwise=0)
+    return smaller(share * weights, larger(left, 0))
 
 
 def forcing_signals(system: System, values: Fields, time: Array, span: Array) -> list[Array]:

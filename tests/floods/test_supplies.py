@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import gradient_agrees, thorough
+from tests.helpers import gradient_agrees, mean, thorough
 
 STORM = sg.Series([100, 130, 190], [0, 1e-3, 0])
 
@@ -132,3 +132,16 @@ def test_gradients_match_differences():
 def test_mistakes(make, words):
     with pytest.raises((ValueError, TypeError), match=words):
         sg.solve(make, {}, 1, cells=4)
+
+
+def shore(way, flow):
+    drain = sg.Inlet(lambda x: abs(x - 50) - 10, -flow)
+    water = sg.ShallowWater(bed=lambda x: 1 + way * (x - 50) / 50, inlets=drain)
+    return sg.Problem(water, (0, 100), {"surface": 1.0}, sg.Wall())
+
+
+@pytest.mark.parametrize("way", [1.0, -1.0])
+def test_a_drain_on_a_shore_draws_its_discharge_from_its_wet_cells(way):
+    solution = sg.solve(shore, {"way": way, "flow": 0.01}, 200, cells=100, balance=True)
+    np.testing.assert_allclose(solution.balance.exited, 2, rtol=1e-12)
+    np.testing.assert_allclose(100 * mean(solution, "depth").mean(), 25 - 2, rtol=1e-12)

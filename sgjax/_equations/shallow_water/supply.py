@@ -20,7 +20,8 @@ class Inlet(Module):
 
     `level_set` is as in a `Region`, such as a `Polygon`. `discharge` is a number, a `Series` or a
     callable of t; in one dimension it is per unit of width. The volume is exact, however small the
-    shape. The water brings no momentum. A negative discharge takes only the water that is there.
+    shape. The water brings no momentum. A negative discharge comes from whichever of the
+    shape's cells are wet, for as long as any is.
 
     Args:
         level_set: Its shape.
