@@ -140,6 +140,15 @@ class AbstractConservation(AbstractEquation):
         state, conditions = self.read_state(given, site)
         return self.law().to_primitive(self.rotate(state, axis)), conditions
 
+    def drawn_in(
+        self, given: Any, beyond: Fields, outward: int, first: Callable[[], Fields]
+    ) -> Fields:
+        """The state beyond an end, with what neither its data nor the flow inside can supply.
+
+        `first` gives the state that the cell at that end started with.
+        """
+        return beyond
+
 
 def maximum_principle(name: str, initial: Fields, ends: tuple[Ends, ...]) -> dict[str, Array]:
     """The `bounds` of a scalar that stays within its initial range, unless an end supplies more."""

@@ -30,6 +30,17 @@ def read_partial_state(gamma: Number, given: Any, outward: int, inside: Fields) 
     return _from_reservoir(gamma, pressure, density, outward, inside), conditions
 
 
+def is_back_pressure(given: Any) -> bool:
+    return isinstance(given, Mapping) and set(given) == {"pressure"}
+
+
+def with_entering_entropy(gamma: Number, beyond: Fields, outward: int, ambient: Fields) -> Fields:
+    """Gas that enters has the ambient entropy. With that of the gas inside, it would drift."""
+    density, velocity, pressure, *across = beyond
+    entering = ambient[0] * (pressure / ambient[2]) ** (1 / gamma)
+    return Fields(jnp.where(outward * velocity < 0, entering, density), velocity, pressure, *across)
+
+
 def _at_back_pressure(gamma: Number, given: Number, outward: int, inside: Fields) -> Fields:
     """The state behind the one wave that this pressure sends inwards, after Toro.
 

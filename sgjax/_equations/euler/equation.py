@@ -14,7 +14,7 @@ from ..._support.fields import Fields, Values
 from ..._support.numerics import at_points
 from ..base import AbstractConservation
 from ..states import Found, Site, components, dot, read_groups, swap_components, vector_of
-from .ends import read_partial_state
+from .ends import is_back_pressure, read_partial_state, with_entering_entropy
 from .law import GasLaw
 from .source import rates_of
 
@@ -110,6 +110,13 @@ class Euler(AbstractConservation):
         if (found := read_partial_state(self.gamma, given, outward, inside)) is not None:
             return found
         return AbstractConservation.read_inflow(self, given, site, axis, outward, inside)
+
+    def drawn_in(
+        self, given: Any, beyond: Fields, outward: int, first: Callable[[], Fields]
+    ) -> Fields:
+        if not is_back_pressure(given):
+            return beyond
+        return with_entering_entropy(self.gamma, beyond, outward, self.law().to_primitive(first()))
 
     def read_state(self, given: Any, site: Site) -> Found:
         vectors = list(

@@ -12,6 +12,7 @@ from ..._equations.base import AbstractConservation, AbstractEquation
 from ..._equations.laws import AbstractLaw
 from ..._geometry.boundaries import AbstractBoundary, Ends, Inflow, Outflow
 from ..._mesh.grid import Given, Grid, Line, difference, pad, with_end
+from ..._mesh.layout import initial_state
 from ..._mesh.sections import Section
 from ..._problem.problem import Problem
 from ..._support.checks import Number
@@ -84,6 +85,9 @@ class LineProblem(NamedTuple):
                 assert end.slope is not None
                 return law.source.normal_flow(inside, end.slope, outward)
             state, conditions = self.problem.inflow_state(end, self.axis, outward, inside, time)
+            first = partial(self._initial_state_at, outward)
+            if isinstance(equation := self.problem.equation, AbstractConservation):
+                state = equation.drawn_in(end.at(time), state, outward, first)
             valid = jnp.array([each.holds for each in conditions]).all()
             state = state.map(partial(jnp.where, valid), jnp.nan)
             if (share := self.open_share(end)) is None:
@@ -126,6 +130,15 @@ class LineProblem(NamedTuple):
                 wall = flux_of(law, *sides)
                 flux = flux.map(with_end, face, share * flux + (1 - share) * wall)
         return flux
+
+    def _initial_state_at(self, outward: int) -> Fields:
+        """Of the cell at that end."""
+        face = self.line.cells - 1 if outward > 0 else 0
+        cell = [
+            (x - size / 2, x + size / 2) for x, size in zip(self.across, self.widths, strict=True)
+        ]
+        cell.insert(self.axis, (self.line.position(face + 0.0), self.line.position(face + 1.0)))
+        return initial_state(self.problem, Grid.on(cell, [1] * len(cell)))[0].map(jnp.squeeze)
 
     def _rise_beyond(self, ground: Array, ghosts: int) -> Float[Array, " padded"]:
         """Where a river crosses an end, its bed goes on as it came. A level one would dam it."""
