@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from .._chaos.spaces import NodalSpace
 from .._equations.base import AbstractConservation
@@ -18,7 +18,7 @@ from .._mesh.grid import Grid
 from .._problem.problem import Problem
 from .._support.fields import Fields
 from .._support.hoisting import with_steady_parts
-from .._support.numerics import at_points, divide, flush_tiny, larger, smaller
+from .._support.numerics import at_points, compensated_sum, divide, flush_tiny, larger, smaller
 from .._time.forcing import SAMPLES
 from .._time.rosenbrock import integrate_stiff
 from .._time.step import Limited, Step
@@ -26,27 +26,34 @@ from .sweeps.lines import line_problem
 from .system import System
 
 
-def apply_source(
-    system: System, current: Limited, step: Step, reverse: bool
-) -> tuple[Fields, Array]:
-    """The stored state after the source alone, and whether that failed on a sound state."""
+class Reaction(NamedTuple):
+    """The stored state after a source or the supplies alone."""
 
+    state: Fields
+    # Whether that failed on a sound state.
+    failed: Bool[Array, "*element"] | bool = False
+    # Of the first field, at the nodes: what it was to gain, and all that supplies brought.
+    change: Array | float = 0.0
+    brought: Array | float = 0.0
+    owed: Array | None = None
+
+
+def apply_source(system: System, current: Limited, step: Step, reverse: bool) -> Reaction:
     def rate(values: Fields, times: Array) -> Fields:
         return system.at_nodes(partial(_source, system.grid.centres), values, times)
 
     before, instant = current.values, lax.stop_gradient(step.target / SAMPLES)
     after = integrate_stiff(rate, before, step.time, step.dt, instant, reverse)
     failed = (jnp.isfinite(sum(before)) & ~jnp.isfinite(sum(after))).any()
-    return current.state + (after - before).map(system.space.project), failed
+    return Reaction(current.state + (after - before).map(system.space.project), failed)
 
 
-def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields, Array]:
-    """The stored state after the supplies alone, and at the nodes all that they brought."""
+def apply_supplies(system: System, current: Limited, step: Step) -> Reaction:
     grid, middle = system.grid, step.time + step.dt / 2
 
     def at_node(
         problem: Problem, state: Fields, patterns: tuple, steady: tuple, fluid: Any
-    ) -> tuple[Fields, Any]:
+    ) -> tuple[Fields, Array, Any]:
         supplies = problem.equation.supplies(len(grid.lines))
         gains = [
             step.dt
@@ -59,15 +66,17 @@ def apply_supplies(system: System, current: Limited, step: Step) -> tuple[Fields
         for each, own in zip(supplies, gains, strict=True):
             if each.is_total:
                 gain -= _drawn_elsewhere(larger(-own, 0), state[0] + gain, fluid)
-        return problem.equation.supplied(state, gain), brought
+        return problem.equation.supplied(state, gain), larger(gain, -state[0]), brought
 
-    laid = system.coefficients
-    after, brought = system.at_nodes(
-        at_node, current.values, laid.patterns, laid.steady, laid.fluid
-    )
-    if isinstance(system.space, NodalSpace):
-        return after, brought
-    return current.state + (after - current.values).map(system.space.project), brought
+    laid, space, owed = system.coefficients, system.space, current.owed
+    given = current.values, laid.patterns, laid.steady, laid.fluid
+    after, change, brought = system.at_nodes(at_node, *given)
+    is_nodal = isinstance(space, NodalSpace)
+    state = after if is_nodal else current.state + (after - current.values).map(space.project)
+    if owed is not None:
+        first, owed = compensated_sum(current.state[0], space.project(change), owed)
+        state = Fields(larger(first, 0) if is_nodal else first, *list(state)[1:])
+    return Reaction(state, False, change, brought, owed)
 
 
 def _drawn_elsewhere(asked: Array, left: Array, fluid: Array | None) -> Array:

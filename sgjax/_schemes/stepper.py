@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
+from .._support.accuracy import in_float32
 from .._support.fields import Fields
 from .._support.numerics import larger
 from .._support.tracing import dependencies
@@ -20,17 +21,16 @@ from .._time.status import Cause
 from .._time.step import Limited, Step, Stepped
 from .base import AbstractScheme
 from .closure import close, prepare_closure
-from .forced import apply_source, apply_supplies, entering_rate, forcing_signals, next_corner
+from .forced import (
+    Reaction,
+    apply_source,
+    apply_supplies,
+    entering_rate,
+    forcing_signals,
+    next_corner,
+)
 from .ranges import halt_outside_range
 from .system import System
-
-
-class _Reaction(NamedTuple):
-    state: Fields
-    failed: Bool[Array, "*element"] | bool
-    # Of the first field, at the nodes: its change, and all that supplies brought.
-    change: Array | float = 0.0
-    brought: Array | float = 0.0
 
 
 class Stepper:
@@ -46,6 +46,8 @@ class Stepper:
         self.problem = system.any_problem()
         self.has_source = self.problem.equation.source_term() is not None
         self.is_split = self.has_source or bool(system.coefficients.patterns)
+        # Rain on a deep lake is then too little for one step to add. A last field keeps the rest.
+        self.keeps_owed = bool(system.coefficients.patterns) and in_float32()
         self.closure = system.by_element(prepare_closure)
         # A run calls it in several places, and traces it once.
         self.limit_and_bound = jax.jit(self._limit_and_bound, inline=True)
@@ -56,34 +58,37 @@ class Stepper:
                 system, self.scheme.limit_and_bound(system, prepared, own, time)
             )
 
-        working, heavy = self.system.shared_out(working), self.scheme.works_in_bound
-        return self.system.by_element(on, self.prepared, working, heavy=heavy)
+        state, owed = self._parted(self.system.shared_out(working))
+        current = self.system.by_element(on, self.prepared, state, heavy=self.scheme.works_in_bound)
+        return current._replace(owed=owed)
 
     def advance(self, current: Limited, step: Step) -> Stepped:
-        later = self._evolve(current, step)
-        if self.closure is None:
-            return later
+        later, owed = self._evolve(current, step)
+        later = later if self.closure is None else self._closed(later, current, step)
+        return later._replace(state=_joined(later.state, owed))
+
+    def _closed(self, later: Stepped, current: Limited, step: Step) -> Stepped:
         closed = partial(close, step=step, all_nodes=self.system.space.nodes.weights.size)
         state, failed = self.system.by_element(closed, self.closure, later.state, current.state)
         faults = {**(later.faults or {}), Cause.CLOSURE.value: failed}
         return later._replace(state=state, faults=faults)
 
-    def _evolve(self, current: Limited, step: Step) -> Stepped:
+    def _evolve(self, current: Limited, step: Step) -> tuple[Stepped, Array | None]:
         if not self.is_split:
             later = self._transport(current, step)
-            return self._with_balance(later, current, [])
+            return self._with_balance(later, current, []), None
         half, start = step._replace(dt=step.dt / 2), current
         first = self._react(current, half)
-        current = self.limit_and_bound(first.state, step.time)
+        current = self.limit_and_bound(_joined(first.state, first.owed), step.time)
         later = self._transport(current, step)
-        current = self.limit_and_bound(later.state, step.time + step.dt)
+        current = self.limit_and_bound(_joined(later.state, first.owed), step.time + step.dt)
         second = self._react(current, half._replace(time=step.time + half.dt))
         later = later._replace(
             state=second.state,
             limited=later.limited + current.limited,
             faults={**(later.faults or {}), Cause.SOURCE.value: first.failed | second.failed},
         )
-        return self._with_balance(later, start, [first, second])
+        return self._with_balance(later, start, [first, second]), second.owed
 
     def forcing(self, current: Limited, time: Array, target: Array) -> Forcing | None:
         if not (self.is_split or any(end.varies for end, *_ in self.problem.inflows())):
@@ -102,17 +107,20 @@ class Stepper:
         def rate_after(dt: Array) -> Array:
             if not self.is_split:
                 return by_element(partial(entering_rate, time=time + dt), current.values).max()
-            state = seen._react(current, Step(time, dt, jnp.zeros((), int), target)).state
-            return seen._limit_and_bound(state, time + dt).rate.max()
+            later = seen._react(current, Step(time, dt, jnp.zeros((), int), target))
+            return seen._limit_and_bound(_joined(later.state, later.owed), time + dt).rate.max()
 
         varies = dependencies(lambda at: signals(at["t"]), {"t": time})
         return Forcing(to_corner, signals if varies else None, rate_after)
 
     def to_working(self, state: Fields) -> Fields:
-        return self.system.shared_out(self.system.by_element(self.scheme.to_working, state))
+        state = self.system.by_element(self.scheme.to_working, state)
+        owed = jnp.zeros_like(state[0]) if self.keeps_owed else None
+        return self.system.shared_out(_joined(state, owed))
 
     def to_stored(self, working: Fields) -> Fields:
-        return self.system.shared_out(self.system.by_element(self.scheme.to_stored, working))
+        state, _ = self._parted(working)
+        return self.system.shared_out(self.system.by_element(self.scheme.to_stored, state))
 
     def beside_inflow(self) -> Bool[np.ndarray, "*grid"]:
         cells = np.zeros(self.system.grid.shape, bool)
@@ -124,28 +132,32 @@ class Stepper:
         advance, heavy = partial(self.scheme.advance, step=step), not self.scheme.works_in_bound
         return self.system.by_element(advance, self.prepared, current, heavy=heavy)
 
-    def _react(self, current: Limited, step: Step) -> _Reaction:
-        if self.has_source:
-            apply = partial(apply_source, step=step, reverse=self.reverse)
-            state, failed = self.system.by_element(apply, current)
-            return _Reaction(state, failed)
-        state, brought = self.system.by_element(partial(apply_supplies, step=step), current)
-        return _Reaction(state, False, self._at_nodes(state[0] - current.state[0]), brought)
+    def _react(self, current: Limited, step: Step) -> Reaction:
+        apply = partial(apply_source, reverse=self.reverse) if self.has_source else apply_supplies
+        return self.system.by_element(partial(apply, step=step), current)
 
-    def _with_balance(self, later: Stepped, start: Limited, reactions: list[_Reaction]) -> Stepped:
+    def _parted(self, working: Fields) -> tuple[Fields, Array | None]:
+        *state, last = working
+        return (Fields(*state), last) if self.keeps_owed else (working, None)
+
+    def _with_balance(self, later: Stepped, start: Limited, reactions: list[Reaction]) -> Stepped:
         """What entered and left comes from the fluxes and supplies, and not from the state."""
         if later.crossed is None:
             return later
         crossed = self._at_nodes(later.crossed)
         entered, exited = larger(crossed, 0), larger(-crossed, 0)
         fluid = 1 if self.system.coefficients.fluid is None else self.system.coefficients.fluid
-        for _, _, change, brought in reactions:
+        for _, _, change, brought, _ in reactions:
             entered, exited = entered + fluid * brought, exited + fluid * (brought - change)
         stored = fluid * self._at_nodes(later.state[0] - start.state[0])
         return later._replace(exchanged=dict(zip(BALANCE, (entered, exited, stored), strict=True)))
 
     def _at_nodes(self, stored: Array) -> Array:
         return self.system.by_element(lambda system, own: system.space.evaluate(own), stored)
+
+
+def _joined(state: Fields, owed: Array | None) -> Fields:
+    return state if owed is None else Fields(*state, owed)
 
 
 def _without_derivatives(tree: Any) -> Any:

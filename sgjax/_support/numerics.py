@@ -39,6 +39,13 @@ def divide(
     return jnp.where(zero, otherwise, top / jnp.where(zero, 1, bottom))
 
 
+def compensated_sum(total: Array, increment: Array, owed: Array) -> tuple[Array, Array]:
+    """Kahan's: the new total, and what round-off has kept out of it for the next one."""
+    increment += owed
+    later = total + increment
+    return later, increment - (later - total)
+
+
 def flush_tiny(divisor: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """Zero where it is so small that a quotient's slope would overflow, as far ahead of a wave."""
     return jnp.where(abs(divisor) < float(precision().tiny) ** 0.45, 0, divisor)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from .._support.checks import Number
-from .._support.numerics import divide, larger
+from .._support.numerics import compensated_sum, divide, larger
 
 Named = dict[str, Array]
 # As depths in each cell, since t = 0.
@@ -33,6 +33,8 @@ class Record(NamedTuple):
     last: Reading | None
     # How many of the series' times have been passed.
     passed: Int[Array, ""] | None
+    # What round-off has kept out of each of the balance's totals.
+    owed: Named
 
 
 class Entry(NamedTuple):
@@ -64,11 +66,12 @@ class Recorder(NamedTuple):
             | {arrival_name(name): jnp.zeros_like(fields[name]) for name in self.arrivals}
             | {name: jnp.zeros_like(fields["depth"]) for name in BALANCE if self.balance}
         )
+        owed = {name: jnp.zeros_like(running[name]) for name in BALANCE if self.balance}
         if self.read is None or self.times is None:
-            return Record(running, None, None), None
+            return Record(running, None, None, owed), None
         now, rows = Reading(time, self.read(fields | running)), len(self.times)
         log = Reading(*(jnp.zeros((rows, 2, *each.shape), each.dtype) for each in now))
-        return Record(running, now, jnp.sum(self.times < time, dtype=int)), log
+        return Record(running, now, jnp.sum(self.times < time, dtype=int), owed), log
 
     def update(
         self, record: Record, fields: Named, time: Float[Array, ""]
@@ -88,7 +91,7 @@ class Recorder(NamedTuple):
         passed = jnp.where(record.last.time < time, passed, record.passed)
         ends = Reading(*map(jnp.stack, zip(record.last, now, strict=True)))
         row = jnp.minimum(record.passed, len(self.times) - 1)
-        return Record(running, now, passed), Entry(ends, row, passed > record.passed)
+        return Record(running, now, passed, record.owed), Entry(ends, row, passed > record.passed)
 
     def series(self, record: Record, log: Reading) -> Named:
         """At a time that no step has passed, they hold the last reading."""
@@ -111,8 +114,11 @@ def _arrival(so_far: Array, peak: Array, now: Array, level: Number, time: Array)
 
 
 def with_exchange(record: Record, exchanged: Named, stepped: Bool[Array, ""]) -> Record:
-    totals = {k: record.running[k] + jnp.where(stepped, v, 0) for k, v in exchanged.items()}
-    return record._replace(running=record.running | totals)
+    running, owed = dict(record.running), {}
+    for name, gain in exchanged.items():
+        gain = jnp.where(stepped, gain, 0)
+        running[name], owed[name] = compensated_sum(running[name], gain, record.owed[name])
+    return record._replace(running=running, owed=owed)
 
 
 def logged(log: Reading | None, entry: Entry | None) -> Reading | None:

@@ -23,6 +23,8 @@ class Limited(NamedTuple):
     overspeed: Float[Array, "*element"] | float = 0.0
     # In each cell, how fast the waves are, if `rate` is one number for the whole grid.
     local_rate: Float[Array, "..."] | None = None
+    # What supplies have brought, but float32 could not yet add to the first field.
+    owed: Float[Array, "dof *grid"] | None = None
 
 
 class Step(NamedTuple):

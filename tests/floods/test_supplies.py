@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import gradient_agrees, mean, thorough
+from tests.helpers import gradient_agrees, mean, std, thorough
 
 STORM = sg.Series([100, 130, 190], [0, 1e-3, 0])
 
@@ -145,3 +145,26 @@ def test_a_drain_on_a_shore_draws_its_discharge_from_its_wet_cells(way):
     solution = sg.solve(shore, {"way": way, "flow": 0.01}, 200, cells=100, balance=True)
     np.testing.assert_allclose(solution.balance.exited, 2, rtol=1e-12)
     np.testing.assert_allclose(100 * mean(solution, "depth").mean(), 25 - 2, rtol=1e-12)
+
+
+def pond(rate, depth):
+    return box(rate, depth, (0, 100))
+
+
+@pytest.mark.parametrize(
+    ("method", "scheme"), [(sg.Collocation(2), None), thorough(sg.Galerkin(1), sg.Splitting())]
+)
+def test_in_float32_drizzle_and_evaporation_add_up_on_a_deep_pond(method, scheme):
+    for rise in (0.01, -0.01):
+        inputs = {"rate": sg.Uniform(*sorted(np.array([0.5, 1.5]) * rise / 3600)), "depth": 10.0}
+        with jax.enable_x64(False):
+            options = {"cells": 50, "method": method, "scheme": scheme, "balance": True}
+            solution = sg.solve(pond, inputs, 3600, **options)
+            found, balance = (
+                [mean(solution, "depth") - 10, std(solution, "depth")],
+                solution.balance,
+            )
+            entered, exited, stored = map(float, balance)
+        np.testing.assert_allclose(np.mean(found, axis=1), [rise, 0.01 / 12**0.5], rtol=1e-3)
+        assert (entered, exited) == pytest.approx((1, 0) if rise > 0 else (0, 1), abs=1e-5)
+        assert stored == pytest.approx(100 * rise, rel=1e-3)
