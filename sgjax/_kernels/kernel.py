@@ -14,7 +14,7 @@ from .lowering import kernels_are_on, say_plain
 from .primitive import Manner, kernel_p
 from .programs import Program
 
-__all__ = ["Manner", "Sharing", "as_kernel", "for_each_line", "kernels_are_on"]
+__all__ = ["Manner", "Sharing", "as_kernel", "for_each_line", "in_kernels", "kernels_are_on"]
 
 Result = TypeVar("Result")
 
@@ -25,6 +25,11 @@ def as_kernel(function: Callable[[], Result], manner: Manner = Manner()) -> Resu
     Unless its manner is open, reverse mode keeps only what it reads, as under `jax.checkpoint`.
     """
     return for_each_line(function, (), [], lambda _: (), manner)
+
+
+def in_kernels(function: Callable[[], Result]) -> Result:
+    """Call a function, with as much of it in kernels as they can do."""
+    return as_kernel(function, Manner(is_open=True))
 
 
 def for_each_line(
@@ -57,13 +62,17 @@ def for_each_line(
         Lines(tuple(sizes), inputs, outputs, sharing),
         [*shared, *(x for x, _ in leaves)],
     )
-    # A call to the host, and the devices of a whole run, must stay where JAX can see them.
-    if closed.effects or (manner.is_open and jax.device_count() > 1 and _names_devices(closed)):
+    # The devices of a whole run must stay where JAX can see them. So must a call to the host,
+    # unless it needs no order and a derivative will find it.
+    effects = [x for x in closed.effects if not manner.is_open or type(x).__name__ != "DebugEffect"]
+    if effects or (manner.is_open and jax.device_count() > 1 and _names_devices(closed)):
         if manner.name and kernels_are_on() and jax.default_backend() == "cpu":
             say_plain("a call to the host", manner.name)
         results = lines.vectorised(lambda *own: evaluate(jaxpr, own))(*operands)
     else:
-        results = kernel_p.bind(*operands, program=Program.of(jaxpr), lines=lines, manner=manner)
+        results = kernel_p.bind(
+            *operands, program=Program.of(jaxpr, closed.effects), lines=lines, manner=manner
+        )
     return jax.tree.structure(shapes).unflatten(results)
 
 

@@ -17,7 +17,7 @@ from .jaxprs import Traced, bind, evaluate
 from .lines import Lines
 from .machine import HANDLER, host, library
 from .obstacles import obstacle_to
-from .partition import in_kernels
+from .partition import partitioned
 from .primitive import Manner, kernel_p, plainly
 from .programs import Program
 from .reading import graph_of
@@ -62,9 +62,9 @@ def _compiled(*operands: Any, program: Program, lines: Lines, manner: Manner, la
     if obstacle and manner.name:
         say_plain(obstacle, manner.name)
     if not lines.sizes:
-        return in_kernels(program.jaxpr, operands, launch, manner.is_open)
+        return partitioned(program.jaxpr, operands, launch, manner.is_open)
     whole = jax.make_jaxpr(partial(plainly if obstacle else kernel_p.bind, **params))(*operands)
-    return in_kernels(Traced.of(whole), operands, launch, manner.is_open)
+    return partitioned(Traced.of(whole), operands, launch, manner.is_open)
 
 
 def _launch(jaxpr: Traced, operands: Sequence[Any], keep: Callable[[Any], None]) -> list:

@@ -20,7 +20,7 @@ _MOST_BUILT_IN = 64
 _FREE = frozenset(["broadcast_in_dim", "reshape", "squeeze", "convert_element_type", "copy"])
 
 
-def in_kernels(jaxpr: Traced, arguments: Sequence[Any], launch: Launch, in_place: bool) -> list:
+def partitioned(jaxpr: Traced, arguments: Sequence[Any], launch: Launch, in_place: bool) -> list:
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*jaxpr.consts, *arguments], strict=True))
     constants = set(jaxpr.constvars)
     outputs = {v for v in jaxpr.outvars if not isinstance(v, Literal)}
@@ -44,12 +44,12 @@ def in_kernels(jaxpr: Traced, arguments: Sequence[Any], launch: Launch, in_place
 
 def _outside(equation: JaxprEqn, operands: list, launch: Launch, in_place: bool) -> list:
     def divided(body: Any) -> Any:
-        return jax.make_jaxpr(lambda *own: in_kernels(Traced.of(body), own, launch, in_place))(
+        return jax.make_jaxpr(lambda *own: partitioned(Traced.of(body), own, launch, in_place))(
             *body.in_avals
         )
 
     if inner := wrapped(equation):
-        return in_kernels(Traced.of(inner[0]), [operands[k] for k in inner[1]], launch, in_place)
+        return partitioned(Traced.of(inner[0]), [operands[k] for k in inner[1]], launch, in_place)
     names = _BODIES.get(equation.primitive.name, ())
     return bind(equation, operands, **{k: jax.tree.map(divided, equation.params[k]) for k in names})
 

@@ -35,14 +35,15 @@ def plainly(*operands: Any, program: Program, lines: Lines, manner: Manner) -> l
     return lines.vectorised(lambda *own: list(map(jnp.asarray, program(*own))))(*operands)
 
 
-@kernel_p.def_abstract_eval
-def _types(*_: Any, program: Program, lines: Lines, manner: Manner) -> list:
-    return [
+@kernel_p.def_effectful_abstract_eval
+def _types(*_: Any, program: Program, lines: Lines, manner: Manner) -> tuple[list, Any]:
+    types = [
         ShapedArray(lines.whole_shape(k, own.shape), own.dtype, own.weak_type)
         if lines.sizes
         else own
         for k, own in enumerate(program.outputs)
     ]
+    return types, program.effects
 
 
 def _batched(axis: Any, operands: Sequence, positions: Sequence, **params: Any) -> tuple:
@@ -140,8 +141,9 @@ def _without_dead_results(used: list[bool], *others: Any) -> tuple[list[bool], A
     """XLA cannot drop work from inside a kernel."""
     equation = next(each for each in others if isinstance(each, JaxprEqn))
     kept = tuple(k for k, each in enumerate(used) if each)
-    if not kept or all(used):
-        return [bool(kept)] * len(equation.invars), equation if kept else None
+    is_live = bool(kept or equation.effects)
+    if not is_live or all(used):
+        return [is_live] * len(equation.invars), equation if is_live else None
     program, lines = equation.params["program"], equation.params["lines"]
     params = equation.params | {
         "program": program.remembered(narrowed, kept),

@@ -5,7 +5,7 @@ transpose them, and a loop asks many times, so most are never traced at all.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -33,9 +33,10 @@ class Program:
         outputs: Sequence[Any],
         trace: Callable[[], Traced],
         linearised: Linearised | None = None,
+        effects: Collection[Any] = (),
     ) -> None:
         self.inputs, self.outputs = tuple(inputs), tuple(outputs)
-        self._trace, self.linearised = trace, linearised
+        self._trace, self.linearised, self.effects = trace, linearised, frozenset(effects)
         self._memory: dict[Any, Any] = {}
         # On its machine code.
         self.leases: set[Any] = set()
@@ -44,9 +45,9 @@ class Program:
         return f"Program({len(self.inputs)} inputs, {len(self.outputs)} outputs)"
 
     @staticmethod
-    def of(jaxpr: Traced) -> "Program":
+    def of(jaxpr: Traced, effects: Collection[Any]) -> "Program":
         inputs, outputs = ([v.aval for v in each] for each in (jaxpr.invars, jaxpr.outvars))
-        return Program(inputs, outputs, lambda: jaxpr)
+        return Program(inputs, outputs, lambda: jaxpr, effects=effects)
 
     @functools.cached_property
     def jaxpr(self) -> Traced:
@@ -70,7 +71,7 @@ def narrowed(program: Program, kept: Numbers) -> Program:
     def trace() -> Traced:
         return program.jaxpr._replace(outvars=_chosen(program.jaxpr.outvars, kept))
 
-    return Program(program.inputs, _chosen(program.outputs, kept), trace)
+    return Program(program.inputs, _chosen(program.outputs, kept), trace, effects=program.effects)
 
 
 def tangent(program: Program, by: Numbers, of: Numbers) -> Program:

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from .kernel import Manner, as_kernel
+from .kernel import in_kernels
 
 Result = TypeVar("Result")
 
@@ -15,10 +15,6 @@ Result = TypeVar("Result")
 def with_passes_as_kernels(function: Callable[[], Result]) -> Result:
     """Call a function that only reverse mode may differentiate. It keeps what it would anyway."""
     return _passes(eqx.filter_closure_convert(function))
-
-
-def _open(function: Callable[[], Result]) -> Result:
-    return as_kernel(function, Manner(is_open=True))
 
 
 @eqx.filter_custom_vjp
@@ -29,7 +25,7 @@ def _passes(function: Any) -> Any:
 @_passes.def_fwd
 def _(perturbed: Any, function: Any) -> tuple[Any, Any]:
     varied, fixed = eqx.partition(function, perturbed)
-    return _open(lambda: eqx.filter_vjp(lambda each: eqx.combine(each, fixed)(), varied))
+    return in_kernels(lambda: eqx.filter_vjp(lambda each: eqx.combine(each, fixed)(), varied))
 
 
 @_passes.def_bwd
@@ -38,4 +34,4 @@ def _(pull_back: Any, cotangents: Any, perturbed: Any, function: Any) -> Any:
         wanted = cotangent is None and jnp.issubdtype(shape.dtype, jnp.inexact)
         return jnp.zeros_like(shape) if wanted else cotangent
 
-    return _open(lambda: pull_back(jax.tree.map(filled, function.out_struct, cotangents))[0])
+    return in_kernels(lambda: pull_back(jax.tree.map(filled, function.out_struct, cotangents))[0])

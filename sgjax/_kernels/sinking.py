@@ -27,7 +27,9 @@ def with_kernels_sunk(closed: Any) -> Traced:
     for number, equation in reversed(list(enumerate(jaxpr.eqns))):
         wanted = set().union(*(homes[each] for each in equation.outvars))
         is_cond = equation.primitive.name == "cond"
-        home = next(iter(wanted)) if len(wanted) == 1 and not is_cond else None
+        home = (
+            next(iter(wanted)) if len(wanted) == 1 and not (is_cond or equation.effects) else None
+        )
         moved[home].insert(0, number)
         for operand, own in _readers(equation, number) if is_cond else _all_at(equation, home):
             homes[_key(operand)].add(own)

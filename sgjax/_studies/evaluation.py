@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._kernels.kernel import in_kernels
 from .._solver.weak import reweighted
 from .._support.checks import TRACING_ERRORS, enforce
 from .._support.tracing import calls
@@ -39,7 +40,8 @@ class Compiled:
         # Whether any derivative may be weak, and so not the exact slope of the value.
         self.is_weak = False
         try:
-            self._both = jax.jit(both).lower(_working(parameters.values)).compile()
+            whole = jax.jit(lambda vector: in_kernels(lambda: both(vector)))
+            self._both = whole.lower(_working(parameters.values)).compile()
         except TRACING_ERRORS as error:
             raise TypeError(
                 "The objective needed the plain value of a parameter or a result, but JAX traces "

@@ -17,8 +17,10 @@ from typing import Any, TypeVar, cast, final
 
 import equinox as eqx
 import jax
+import numpy as np
 
-from .._kernels.kernel import Manner, as_kernel, kernels_are_on
+from .._kernels.kernel import in_kernels, kernels_are_on
+from .accuracy import in_float32
 from .snapshot import Snapshot, can_be_edited
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +42,7 @@ def jit_by_model(function: Function, run: bool = True) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         arrays, fixed = _split(arguments)
+        arrays = list(map(_narrowed, arrays)) if in_float32() else arrays
         key = (
             fixed,
             kernels_are_on(),
@@ -105,6 +108,14 @@ def _split(tree: Any) -> tuple[list[Any], _Fixed]:
     return arrays, _Fixed(structure, tuple(rest))
 
 
+def _narrowed(array: Any) -> Any:
+    """JAX fails on a NumPy array in 32 bits, if it has kept that same array in 64."""
+    is_numpy = isinstance(array, np.ndarray)
+    return (
+        array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False) if is_numpy else array
+    )
+
+
 def _held(leaf: Any) -> tuple[type, Any]:
     if can_be_edited(leaf):
         return type(leaf), Snapshot(leaf)
@@ -119,7 +130,7 @@ def _released(held: Any) -> Any:
 
 
 def _split_in_kernels(function: Callable[[], Any]) -> tuple[list[Any], _Fixed]:
-    return as_kernel(lambda: _split(function()), Manner(is_open=True))
+    return in_kernels(lambda: _split(function()))
 
 
 def _compiled(function: Callable[..., Any], fixed: _Fixed) -> Any:

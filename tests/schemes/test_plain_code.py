@@ -65,7 +65,7 @@ def test_a_gradient_through_steps_that_need_their_repairs(monkeypatch):
 
     def spread(speed):
         solution = sg.solve(
-            parting, {"speed": sg.Uniform(0, speed)}, 0.03, cells=20, method=sg.Collocation(2)
+            parting, {"speed": sg.Uniform(0, speed)}, 0.03, cells=20, method=sg.Galerkin(2)
         )
         return solution.mean("energy").var(), solution.status.limited
 

@@ -4,6 +4,7 @@ import gc
 import weakref
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -72,3 +73,11 @@ def test_an_edited_model_compiles_again_and_only_then(model_of, factor):
         tank.levels["left"][0] = level
         found.append(float(call(model, np.float64(1))))
     assert (found, len(traces)) == ([factor, factor, 3 * factor], 2)
+
+
+def test_one_numpy_array_serves_both_precisions():
+    call, array = compiling.jit_by_model(lambda a, x: (a * x).sum()), np.full(1, 3.0)
+    keeps_it = jax.jit(lambda x: call(array, x))
+    assert keeps_it(1.0) == 3
+    with jax.enable_x64(False):
+        assert jax.grad(lambda x: call(array, x))(1.0) == 3

@@ -122,7 +122,7 @@ def test_an_invalid_traced_input_is_a_status_or_an_error():
 
 def test_only_what_is_asked_for_calls_the_host():
     def has_callback(**options):
-        return "callback" in str(jax.make_jaxpr(lambda: run(0.1, **options))())
+        return "callback" in jax.jit(lambda: run(0.1, **options)).lower().as_text()
 
     assert not has_callback(throw=False)
     assert has_callback(throw=False, progress=True)
