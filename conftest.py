@@ -3,6 +3,7 @@
 import functools
 import gc
 import shutil
+import sys
 from pathlib import Path
 
 import jax
@@ -13,6 +14,9 @@ import pytest
 from hypothesis import settings
 
 import sgjax
+from sgjax._support.checks import is_traced
+
+TESTS = Path(__file__).parent / "tests"
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -42,6 +46,27 @@ for name in ("assert_array_equal", "assert_array_less", "assert_equal"):
     setattr(numpy.testing, name, refusing_nan(getattr(numpy.testing, name)))
 
 
+def to_numpy_in_tests(statistic):
+    @functools.wraps(statistic)
+    def call(*arguments, **options):
+        found, caller = statistic(*arguments, **options), sys._getframe(1)
+        while caller.f_globals.get("__name__", "").startswith("equinox"):
+            caller = caller.f_back
+        in_test = Path(caller.f_code.co_filename).is_relative_to(TESTS)
+        return jax.device_get(found) if in_test and not is_traced(found) else found
+
+    return call
+
+
+# JAX compiles each operation anew for each shape, so the tests' own sums took a tenth of their
+# time. They get NumPy's arrays. The package, the manual and the scripts still get JAX's.
+for name in (
+    *("coordinates", "mean", "variance", "std", "covariance", "coefficients", "standard_error"),
+    *("quantile", "tail_mean", "probability", "evaluate", "sample"),
+):
+    setattr(sgjax.Solution, name, to_numpy_in_tests(getattr(sgjax.Solution, name)))
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _names_in_docstrings(doctest_namespace):
     doctest_namespace.update(sg=sgjax, jax=jax, jnp=jax.numpy, np=numpy)
@@ -62,9 +87,7 @@ def _files_in_docstrings(request):
     request.getfixturevalue("monkeypatch").chdir(folder := request.getfixturevalue("tmp_path"))
     (folder / "survey.csv").write_text("x,height\n0,1.5\n10,1.2\n")
     sgjax.write_raster(folder / "valley.asc", numpy.ones((4, 2)), ((0, 400), (0, 200)))
-    shutil.copy(
-        Path(__file__).parent / "tests/files/format-3/euler-galerkin.nc", folder / "tube.nc"
-    )
+    shutil.copy(TESTS / "files/format-3/euler-galerkin.nc", folder / "tube.nc")
     with jax.numpy_dtype_promotion("standard"):
         yield
     matplotlib.pyplot.close("all")
@@ -78,9 +101,12 @@ def _no_compile_cache(monkeypatch):
 
 @pytest.fixture(autouse=True, scope="module")
 def _release_compiled_code():
-    """Compiled code holds memory maps, and a process crashes at Linux's default limit of 65,530."""
+    """Modules share it until it takes gigabytes. At 65,530 memory maps, Linux ends a process."""
     yield
     maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_text().count("\n") > 40_000:
+    if maps.exists() and maps.read_text().count("\n") > 15_000:
+        gc.unfreeze()
         jax.clear_caches()
-        gc.collect()
+    gc.collect()
+    # What is left lies in caches, which later collections need not go through again.
+    gc.freeze()

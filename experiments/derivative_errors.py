@@ -38,6 +38,8 @@ for seed, problem in problems[:6]:
     random, family = np.random.default_rng([seed, 2]), problem.family
     methods = [sg.Galerkin(), sg.Collocation(2, elements=8), sg.QuasiMonteCarlo(256, seed)]
     cells, method = int(random.choice([200, 400])), methods[random.integers(3)]
+    if options.quick:
+        cells, method = 60, sg.Collocation(3)
     found = sg.field_sensitivities(
         family.model, problem.inputs, family.time, family.field, cells=cells, method=method
     )

@@ -79,15 +79,15 @@ def central_differences(function, point, step):
     )
 
 
-def gradient_functions(model, inputs, objective, **options):
+def gradient_functions(model, inputs, objective, jit=compiled, **options):
     """The flattened inputs, an objective of them with its reverse gradient, and its forward one."""
     start, unflatten = ravel_pytree(inputs)
 
     def at(numbers, autodiff):
         return objective(sg.solve(model, unflatten(numbers), autodiff=autodiff, **options))
 
-    reverse = jax.jit(jax.value_and_grad(lambda numbers: at(numbers, "reverse")))
-    forward = jax.jit(jax.jacfwd(lambda numbers: at(numbers, "forward")))
+    reverse = jit(jax.value_and_grad(lambda numbers: at(numbers, "reverse")))
+    forward = jit(jax.jacfwd(lambda numbers: at(numbers, "forward")))
     return np.array(start), reverse, forward
 
 
@@ -106,18 +106,10 @@ def three_gradients_agree(start, reverse, forward):
     return gradient
 
 
-def mean(solution, field):
-    """In NumPy, since JAX compiles each operation anew for each shape."""
-    return np.asarray(solution.mean(field))
-
-
-def std(solution, field):
-    return np.asarray(solution.std(field))
-
-
 def errors(solution, reference, field="density"):
     """The L1 errors of the mean and the std, on a domain of unit length."""
-    return np.array([abs(of(solution, field) - of(reference, field)).mean() for of in (mean, std)])
+    found, true = (np.array([each.mean(field), each.std(field)]) for each in (solution, reference))
+    return abs(found - true).reshape(2, -1).mean(axis=1)
 
 
 def moment_errors(solution, realisations):

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import mean, std, thorough
+from tests.helpers import thorough
 
 CELLS, END = 12, 0.9
 # Each takes a point of the problem as it is posed to the same point of the upright one.
@@ -151,14 +151,14 @@ def run(setting, values, frame=FRAMES[0], units=(1.0, 1.0, 1.0), stir=1.0):
     options = {"cells": CELLS, "method": setting.method, "scheme": setting.scheme}
     options["balance"] = setting.equation is water
     solution = sg.solve(model, inputs, [0, END * units[1]], **options)
-    moments = np.array([mean(solution, field), std(solution, field)], float) / units[unit]
+    moments = np.array([solution.mean(field), solution.std(field)], float) / units[unit]
     moments = moments.swapaxes(-1, -2) if is_swapped else moments
     return solution, np.flip(moments, tuple(np.flatnonzero(frame.sum(axis=1) < 0) - 2))
 
 
 def check_bounds_and_totals(setting, solution, means, noise):
     before, after = means
-    fluid = mean(solution, "fluid")[0] if setting.has_body else 1
+    fluid = solution.mean("fluid")[0] if setting.has_body else 1
     gain = 4 * np.mean(fluid * (after - before))
     if setting.equation is water:
         entered, exited, stored = np.array(solution.balance)[:, 1]
@@ -170,9 +170,9 @@ def check_bounds_and_totals(setting, solution, means, noise):
     else:
         assert abs(gain) < noise
     if setting.equation is gas:
-        energy = np.mean(fluid * mean(solution, "energy"), axis=(1, 2))
+        energy = np.mean(fluid * solution.mean("energy"), axis=(1, 2))
         np.testing.assert_allclose(*energy, rtol=noise)
-        assert min(after.min(), mean(solution, "pressure").min()) > 0
+        assert min(after.min(), solution.mean("pressure").min()) > 0
 
 
 SETTINGS = [

@@ -91,6 +91,7 @@ def test_a_certain_state_has_the_gass_own_speeds_along_each_axis():
         np.testing.assert_allclose(np.sort(speeds.real), true, atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_hyperbolicity_is_lost_only_among_the_waves():
     case = replace(
         sg.cases.get("sod"), inputs={"interface": sg.Uniform(0.45, 0.55), "density": 9.0}

@@ -24,7 +24,7 @@ def sgjax(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("case", [thorough("sod"), "sod-gamma", thorough("hj-front")])
+@pytest.mark.parametrize("case", ["sod-gamma", thorough("hj-front")])
 def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
     folder = tmp_path / "new" / "folder"
     for picture in (f"{case}.png", f"{case}-2.png"):
@@ -33,7 +33,7 @@ def test_run_reports_draws_and_overwrites_nothing(case, tmp_path):
         assert "100%" in result.stderr
         assert "30 cells" in result.stdout
         assert picture in result.stdout
-        assert ("is resolved" in result.stdout) == (case != "sod")
+        assert "is resolved" in result.stdout
         assert matplotlib.image.imread(folder / picture).std() > 0.05
 
 

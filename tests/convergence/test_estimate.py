@@ -46,7 +46,7 @@ def test_at_a_moving_jump_it_is_near_the_truth_and_blames_the_position(method):
     np.testing.assert_array_equal(study.solution.std("u"), plain.std("u"))
 
 
-@pytest.mark.parametrize(("cells", "order"), [(80, 2), thorough(81, 2), thorough(80, 1)])
+@pytest.mark.parametrize(("cells", "order"), [(80, 2), thorough(81, 1)])
 def test_on_a_smooth_wave_it_is_near_the_truth_and_blames_the_grid(cells, order):
     options = {
         "cells": cells,

@@ -13,6 +13,7 @@ from sgjax._support.fields import Fields
 from tests.helpers import (
     central_differences,
     compilations,
+    compiled,
     each,
     errors,
     sod,
@@ -251,7 +252,7 @@ def test_gradients_reach_what_the_functions_close_over():
         solution = sg.solve(channel, inputs, 0.1, cells=16, method=sg.Collocation(2))
         return solution.mean("q").mean() + solution.std("h").mean()
 
-    both, start = jax.jit(jax.value_and_grad(objective)), np.array([1.1, 0.7, 0.63])
+    both, start = compiled(jax.value_and_grad(objective)), np.array([1.1, 0.7, 0.63])
     differences = central_differences(lambda p: both(p)[0], start, 1e-8)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
 

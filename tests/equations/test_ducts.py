@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import sgjax as sg
-from tests.helpers import each, gas, mean, thorough
+from tests.helpers import each, gas, thorough
 
 NOZZLE = sg.cases.get("nozzle")
 SCHEMES = [None, thorough(sg.HighResolution()), thorough(sg.CentralUpwind())]
@@ -207,7 +207,7 @@ def test_mistakes(options, words):
 
 
 def test_gas_that_enters_at_a_pressure_end_is_steady():
-    density = mean(NOZZLE.solve(inputs={"back_pressure": 1.02}, times=[100, 300]), "density")
+    density = NOZZLE.solve(inputs={"back_pressure": 1.02}, times=[100, 300]).mean("density")
     np.testing.assert_allclose(density[:, -1], 1.02 ** (1 / 1.4), rtol=5e-3)
     np.testing.assert_allclose(*density, rtol=1e-3)
 
@@ -220,6 +220,6 @@ def test_it_has_the_entropy_that_was_there_on_any_side_of_a_plane():
         ends = sg.Inflow({"pressure": 1.01e5}), sg.Inflow({"pressure": 1e5})
         return sg.Problem(sg.Euler(), ((0, 4), (0, 1)), air, (sg.Wall(), ends))
 
-    density = mean(sg.solve(room, {}, 0.02, cells=(4, 10)), "density")
+    density = sg.solve(room, {}, 0.02, cells=(4, 10)).mean("density")
     first = 1 + np.arange(0.5, 4) / 4 + 2 * 0.05
     np.testing.assert_allclose(density[:, 0], first * 1.01 ** (1 / 1.4), rtol=2e-3)

@@ -35,6 +35,7 @@ def test_the_eikonal_is_the_least_value_within_reach(speed, time):
     np.testing.assert_allclose(sg.exact.hj_eikonal(X, time, speed)["u"], expected, atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_the_diamond_is_the_least_value_within_reach():
     x, y = np.random.default_rng(0).uniform(-2, 2, (2, 200, 1))
     angles = np.linspace(0, 2 * np.pi, 20_001)
@@ -45,6 +46,7 @@ def test_the_diamond_is_the_least_value_within_reach():
     np.testing.assert_allclose(rate + np.hypot(found["u_x"], found["u_y"]), 0, atol=1e-12)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("solution", "hamiltonian"),
     [

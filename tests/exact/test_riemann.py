@@ -61,6 +61,7 @@ def test_it_is_a_weak_solution(left, right, gamma):
         np.testing.assert_allclose(cells.mean(field), summed, atol=1e-3 * scale)
 
 
+@pytest.mark.thorough
 def test_a_vacuum_opens_between_the_fans():
     def at(speed, x):
         return sg.exact.riemann(problem((1, -speed, 0.4), (1, speed, 0.4)), x, 0.1)

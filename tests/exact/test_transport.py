@@ -39,6 +39,7 @@ def test_particles_cross_a_barrier_or_bounce_off_it():
     np.testing.assert_allclose(origin(lambda x, v: v), [2, 1, -1])
 
 
+@pytest.mark.thorough
 def test_any_function_of_the_energy_is_steady_among_many_barriers():
     pieces = [lambda x: -2 * x, lambda x: 0.3 * x, 1.0, lambda x: x - 2]
 

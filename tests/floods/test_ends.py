@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import gradient_agrees, thorough
+from tests.helpers import compiled, gradient_agrees, thorough
 
 SCHEMES = [None, *map(thorough, (sg.HighResolution(), sg.CentralUpwind(), sg.Splitting()))]
 
@@ -122,7 +122,7 @@ def test_gradients_by_a_slope_a_span_and_a_wave():
         inputs = dict(zip(("slope", "edge", "height"), numbers, strict=True))
         return sg.solve(model, inputs, 20, cells=6).mean("depth").sum()
 
-    gradient_agrees(np.array([0.01, 2.7, 0.05]), jax.jit(jax.value_and_grad(volume)), rtol=1e-3)
+    gradient_agrees(np.array([0.01, 2.7, 0.05]), compiled(jax.value_and_grad(volume)), rtol=1e-3)
 
 
 def channel(end, equation=None):

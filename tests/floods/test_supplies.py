@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import gradient_agrees, mean, std, thorough
+from tests.helpers import compiled, gradient_agrees, thorough
 
 STORM = sg.Series([100, 130, 190], [0, 1e-3, 0])
 
@@ -113,7 +113,7 @@ def test_gradients_match_differences():
             1e4 * (solution.mean("depth") ** 2).sum() + solution.mean("arrival_depth").mean() / 100
         )
 
-    gradient_agrees(np.ones(3), jax.jit(jax.value_and_grad(flooded)), rtol=1e-3)
+    gradient_agrees(np.ones(3), compiled(jax.value_and_grad(flooded)), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def shore(way, flow):
 def test_a_drain_on_a_shore_draws_its_discharge_from_its_wet_cells(way):
     solution = sg.solve(shore, {"way": way, "flow": 0.01}, 200, cells=100, balance=True)
     np.testing.assert_allclose(solution.balance.exited, 2, rtol=1e-12)
-    np.testing.assert_allclose(100 * mean(solution, "depth").mean(), 25 - 2, rtol=1e-12)
+    np.testing.assert_allclose(100 * solution.mean("depth").mean(), 25 - 2, rtol=1e-12)
 
 
 def pond(rate, depth):
@@ -161,7 +161,7 @@ def test_in_float32_drizzle_and_evaporation_add_up_on_a_deep_pond(method, scheme
             options = {"cells": 50, "method": method, "scheme": scheme, "balance": True}
             solution = sg.solve(pond, inputs, 3600, **options)
             found, balance = (
-                [mean(solution, "depth") - 10, std(solution, "depth")],
+                [solution.mean("depth") - 10, solution.std("depth")],
                 solution.balance,
             )
             entered, exited, stored = map(float, balance)

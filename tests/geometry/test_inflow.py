@@ -25,7 +25,7 @@ def miss(solution, field, wind, speed=2):
     return np.abs(misses).mean()
 
 
-@each("scheme", sg.MusclHancock(), sg.Splitting(), sg.Roe(), thorough(sg.CentralUpwind()))
+@each("scheme", sg.MusclHancock(), *map(thorough, (sg.Splitting(), sg.Roe())))
 def test_an_uncertain_signal_enters_upstream_and_not_downstream(scheme):
     for wind in (1, -1):
         solution = sg.solve(

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import sgjax as sg
 from sgjax._mesh.grid import Grid
 from sgjax._mesh.layout import initial_state
+from tests.helpers import compiled
 
 SQUARE = ((-1, 1), (-1, 1))
 
@@ -48,7 +49,7 @@ def test_pieces_nest_and_may_be_undefined_away_from_their_region():
         dome = sg.Piecewise([0], [0, lambda x, y: height * (1 + 0 * jnp.sqrt(0.5 - x**2 - y**2))])
         return values({"u": sg.Region(lambda x, y: x**2 + y**2 - 0.25, dome, 0)}).mean()
 
-    np.testing.assert_allclose(jax.jit(jax.value_and_grad(total))(1.0), np.pi / 32, rtol=0.01)
+    np.testing.assert_allclose(compiled(jax.value_and_grad(total))(1.0), np.pi / 32, rtol=0.01)
 
 
 def test_values_at_vertices_spread_an_edge_over_one_cell():

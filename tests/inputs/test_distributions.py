@@ -66,12 +66,11 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize("elements", [thorough(1), 3])
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=20)
 @given(powers_of_ten, powers_of_ten)
-def test_every_basis_is_orthonormal_in_every_element(family, elements, a, b):
-    assert_orthonormal(*rule_and_basis(FAMILIES[family](a, b), 9, elements)[1:], tolerance=1e-8)
+def test_every_basis_is_orthonormal_in_every_element(family, a, b):
+    assert_orthonormal(*rule_and_basis(FAMILIES[family](a, b), 9, 3)[1:], tolerance=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ def test_a_cubic_is_averaged_exactly_on_both_sides_of_a_break():
     np.testing.assert_allclose(averages(gas(density, 0, 1))[0].mean(), expected, rtol=1e-14)
 
 
+@pytest.mark.thorough
 def test_a_piece_is_not_sampled_beyond_its_segment():
     def mass(position):
         pieces = [gas(1, 0, 1), lambda x: gas(1 + jnp.sqrt(x - 0.4), 0, 1)]

@@ -10,7 +10,17 @@ from scipy import stats
 
 import sgjax as sg
 from sgjax._methods import base
-from tests.helpers import FIELDS, case_errors, central_differences, each, errors, gas, sod, thorough
+from tests.helpers import (
+    FIELDS,
+    case_errors,
+    central_differences,
+    compiled,
+    each,
+    errors,
+    gas,
+    sod,
+    thorough,
+)
 
 INTERFACE = {"interface": sg.Uniform(0.45, 0.55)}
 
@@ -138,6 +148,6 @@ def test_gradients_pass_through_samples_and_batches(small_batches):
         solution = sg.solve(sod, inputs, 0.05, cells=24, method=sg.QuasiMonteCarlo(1500, 0))
         return solution.std("density").mean() + solution.quantile("velocity", 0.8).mean()
 
-    both, start = jax.jit(jax.value_and_grad(spread)), np.array([2.1, 1.3, 0.487])
+    both, start = compiled(jax.value_and_grad(spread)), np.array([2.1, 1.3, 0.487])
     differences = central_differences(lambda p: both(p)[0], start, 1e-8)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)

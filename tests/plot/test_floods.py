@@ -47,6 +47,7 @@ def test_maps_mask_dry_land_and_their_bars_fit(tide, field, dry):
         )
 
 
+@pytest.mark.thorough
 def test_a_certain_run_draws_no_std(tmp_path):
     certain = solved(0.5, 1)
     assert len(sg.plot.moments(certain, "depth").axes) == 1

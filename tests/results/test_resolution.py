@@ -22,6 +22,7 @@ def test_it_fires_on_the_interface_where_the_error_is():
     assert case.solve(cells=800, method=sg.Galerkin(elements=16)).resolution("density").ok
 
 
+@pytest.mark.thorough
 def test_it_is_quiet_on_a_smooth_problem():
     def wave(amplitude, gamma):
         def state(x):

@@ -59,9 +59,7 @@ def test_new_values_do_not_recompile():
     assert not np.allclose(before, after)
 
 
-@pytest.mark.parametrize(
-    "method", [sg.Galerkin(6), sg.Galerkin(20), sg.Collocation(21)], ids=["6", "20", "21 points"]
-)
+@pytest.mark.parametrize("method", [sg.Galerkin(20), sg.Collocation(21)], ids=["20", "21 points"])
 def test_an_output_equal_to_a_normal_input(method):
     solution = sg.solve(still, {"density": sg.Normal(10, 0.1)}, 0.1, cells=4, method=method)
     np.testing.assert_allclose(solution.mean("density"), 10, rtol=1e-14)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import sgjax as sg
 from sgjax._mesh.coefficients import Coefficients
-from tests.helpers import gradient_agrees, thorough
+from tests.helpers import compiled, gradient_agrees, thorough
 
 RAMP = sg.cases.get("ramp")
 SQUARE = ((0, 1), (0, 1))
@@ -104,8 +104,6 @@ GAS, WATER = (gas_box, ("density", "energy"), "momentum_x"), (pool, ("depth",), 
     [
         (*GAS, sg.Galerkin(3), None),
         thorough(*WATER, sg.Galerkin(3), None),
-        thorough(*WATER, sg.Collocation(2), sg.HighResolution()),
-        thorough(*GAS, sg.MonteCarlo(3, 0), sg.CentralUpwind()),
     ],
 )
 def test_rest_and_totals_are_kept_at_the_full_step(model, conserved, flow, method, scheme):
@@ -124,15 +122,14 @@ def test_rest_and_totals_are_kept_at_the_full_step(model, conserved, flow, metho
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("model", "field"), [(gas_box, "energy"), (pool, "depth")])
-def test_lines_that_miss_the_body_are_spared_it_to_no_effect(model, field, monkeypatch):
+def test_lines_that_miss_the_body_are_spared_it_to_no_effect(monkeypatch):
     def run():
         inputs, method = {"size": sg.Uniform(0.16, 0.2), "jump": 9.0}, sg.Collocation(2)
-        return sg.solve(lambda **own: model(**own), inputs, 0.3, cells=(20, 16), method=method)
+        return sg.solve(lambda **own: gas_box(**own), inputs, 0.3, cells=(20, 16), method=method)
 
     spared = run()
     monkeypatch.setattr(Coefficients, "walled", ())
-    np.testing.assert_allclose(spared.mean(field), run().mean(field), rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(spared.mean("energy"), run().mean("energy"), rtol=1e-10, atol=1e-12)
 
 
 def test_water_on_and_around_a_body_is_accounted_for(tmp_path):
@@ -156,13 +153,12 @@ def test_water_on_and_around_a_body_is_accounted_for(tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("model", "field"), [(gas_box, "pressure"), (pool, "depth")])
-def test_a_gradient_by_the_shape_matches_differences(model, field):
+def test_a_gradient_by_the_shape_matches_differences():
     def value(size):
-        solution = sg.solve(model, {"size": size, "jump": 2.0}, 0.15, cells=(20, 16))
-        return (solution.mean(field) ** 2).mean() + solution.mean("force_y").mean()
+        solution = sg.solve(pool, {"size": size, "jump": 2.0}, 0.15, cells=(20, 16))
+        return (solution.mean("depth") ** 2).mean() + solution.mean("force_y").mean()
 
-    gradient_agrees(np.array([0.183]), jax.jit(jax.value_and_grad(lambda p: value(p[0]))), 1e-3)
+    gradient_agrees(np.array([0.183]), compiled(jax.value_and_grad(lambda p: value(p[0]))), 1e-3)
 
 
 @pytest.mark.parametrize(

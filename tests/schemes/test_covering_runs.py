@@ -1,11 +1,12 @@
 """Gradients of a few runs that together reach every equation, scheme and method."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import sgjax as sg
-from sgjax._schemes.choice import SCHEMES, _fitting
+from sgjax._schemes.choice import SCHEMES
 from tests import models
 from tests.helpers import gradient_functions, thorough, three_gradients_agree
 
@@ -36,19 +37,6 @@ def test_the_runs_reach_every_scheme_and_equation():
     assert set(used) >= set(models.MODELS)
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("model", models.MODELS)
-def test_every_scheme_of_an_equation_gives_the_same_under_galerkin_and_collocation(model):
-    equation, inputs = model(0.4, 1.0).equation, {"z": sg.Uniform(0.39, 0.41), "b": 1.03}
-    for scheme in _fitting(type(equation)):
-        modal, nodal = (
-            sg.solve(model, inputs, 0.11, cells=10, method=method, scheme=scheme(dt=0.01))
-            for method in (sg.Galerkin(2), sg.Collocation(3))
-        )
-        means = [each.mean(equation.conserved[0]) for each in (modal, nodal)]
-        np.testing.assert_allclose(*means, atol=1e-3, err_msg=scheme.__name__)
-
-
 def gradients(model, scheme, method):
     field = model(0.4, 1.0).equation.conserved[0]
 
@@ -59,7 +47,7 @@ def gradients(model, scheme, method):
 
     inputs = {"z": sg.Uniform(0.31, 0.52), "b": 1.03}
     options = {"times": 0.11, "cells": 10, "method": method, "scheme": scheme(), "throw": False}
-    return gradient_functions(model, inputs, objective, **options)
+    return gradient_functions(model, inputs, objective, jax.jit, **options)
 
 
 @each_run

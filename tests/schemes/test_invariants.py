@@ -1,4 +1,4 @@
-"""What holds to round-off, for every scheme under every method."""
+"""What holds to round-off, for every scheme."""
 
 from functools import partial
 
@@ -7,19 +7,27 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import FIELDS, SOD, every_method, every_scheme, tube, tube_inputs
+from tests.helpers import FIELDS, SOD, thorough, tube, tube_inputs
 
 closed, ring = partial(tube, boundary=sg.Wall()), partial(tube, boundary=sg.Periodic())
 SPREAD = (0.1, 0.1, 0.1, 0, 0, 0, 0.1, 0.03)
+MODAL, NODAL = sg.Galerkin(3), sg.Collocation(4)
+PAIRS = [
+    (sg.MusclHancock(), MODAL),
+    (sg.CentralUpwind(), NODAL),
+    (sg.Splitting(), MODAL),
+    (sg.Roe(), MODAL),
+    thorough(sg.Splitting(), NODAL),
+    thorough(sg.Roe(), NODAL),
+]
 
 
 def run(model, inputs, scheme, method):
     return sg.solve(model, inputs, [0.0, 0.15, 0.6], cells=48, scheme=scheme, method=method)
 
 
-@every_scheme
-@every_method
-class TestEverySchemeAndMethod:
+@pytest.mark.parametrize(("scheme", "method"), PAIRS, ids=lambda each: type(each).__name__)
+class TestEveryScheme:
     def test_a_ring_conserves_every_mode(self, scheme, method):
         solution = run(ring, tube_inputs(*SOD, spread=SPREAD), scheme, method)
         for field in ("density", "momentum", "energy"):
@@ -70,19 +78,11 @@ class TestEverySchemeAndMethod:
         )
 
 
-# The splitting's a has a direction, so it is symmetric only to its truncation error.
-@pytest.mark.parametrize(
-    ("scheme", "tolerance"),
-    [
-        (sg.MusclHancock(), 1e-11),
-        (sg.CentralUpwind(), 1e-11),
-        (sg.Splitting(), 1e-2),
-        (sg.Roe(), 1e-11),
-    ],
-    ids=["MusclHancock", "CentralUpwind", "Splitting", "Roe"],
-)
-@every_method
-def test_a_mirrored_problem_gives_the_mirrored_result(scheme, tolerance, method):
+@pytest.mark.parametrize(("scheme", "method"), PAIRS, ids=lambda each: type(each).__name__)
+def test_a_mirrored_problem_gives_the_mirrored_result(scheme, method):
+    # The splitting's a has a direction, so it is symmetric only to its truncation error.
+    tolerance = 1e-2 if isinstance(scheme, sg.Splitting) else 1e-11
+
     def solved(left, right, interface):
         inputs = tube_inputs(left, right, interface=interface, spread=(0,) * 7 + (0.05,))
         return run(closed, inputs, scheme, method)

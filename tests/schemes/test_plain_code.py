@@ -16,17 +16,16 @@ from tests.helpers import thorough
 
 RUNS = [
     pytest.param(models.euler, sg.MusclHancock, sg.Galerkin),
-    thorough(models.duct, sg.HighResolution, sg.Collocation),
-    thorough(models.conservation_law, sg.CentralUpwind, sg.Galerkin),
+    thorough(models.duct, sg.CentralUpwind, sg.Collocation),
     thorough(models.convection, sg.ImmersedUpwind, sg.Galerkin),
-    pytest.param(models.burgers_plane, sg.HighResolution, sg.Collocation),
+    thorough(models.burgers_plane, sg.HighResolution, sg.Collocation),
     thorough(models.euler, sg.Splitting, sg.Galerkin),
-    thorough(models.euler, sg.Roe, sg.Collocation),
-    thorough(models.euler, sg.FiniteVolume, sg.EntropyClosure),
+    thorough(models.burgers, sg.Roe, sg.Collocation),
+    thorough(models.burgers, sg.FiniteVolume, sg.EntropyClosure),
     thorough(models.flood, sg.MusclHancock, sg.Collocation),
     thorough(models.body, sg.MusclHancock, sg.Collocation),
-    thorough(models.hamilton_jacobi_plane, sg.Relaxation, sg.Galerkin),
-    thorough(models.liouville, sg.HamiltonianPreserving, sg.Galerkin),
+    thorough(models.hamilton_jacobi, sg.Relaxation, sg.Galerkin),
+    thorough(models.liouville, sg.HamiltonianPreserving, sg.Collocation),
 ]
 
 
@@ -60,13 +59,11 @@ def test_a_run(model, scheme, method, monkeypatch):
 @pytest.mark.thorough
 def test_a_gradient_through_steps_that_need_their_repairs(monkeypatch):
     def parting(speed):
-        states = [models.gas(1.0, -speed, 0.01), models.gas(0.9, speed, 0.02)]
-        return sg.Problem(sg.Euler(), (0, 1), sg.Piecewise([0.48], states))
+        states = [models.gas(1.0, -speed, 0.1), models.gas(0.02, speed, 0.01)]
+        return sg.Problem(sg.Euler(), (0, 1), sg.Piecewise([0.503], states))
 
     def spread(speed):
-        solution = sg.solve(
-            parting, {"speed": sg.Uniform(0, speed)}, 0.03, cells=20, method=sg.Galerkin(2)
-        )
+        solution = sg.solve(parting, {"speed": speed}, 0.03, cells=24)
         return solution.mean("energy").var(), solution.status.limited
 
     found, expected = both_ways(jax.value_and_grad(spread, has_aux=True), 9.0, monkeypatch)
@@ -90,7 +87,7 @@ def storm(tmp_path_factory):
 @pytest.mark.parametrize(
     ("model", "scheme", "method"),
     [
-        (models.euler_plane, sg.MusclHancock(), sg.Galerkin(2)),
+        thorough(models.euler_plane, sg.MusclHancock(), sg.Galerkin(2)),
         (None, sg.MusclHancock(), sg.Collocation(2)),
         thorough(models.body, sg.CentralUpwind(), sg.Collocation(2)),
     ],

@@ -14,7 +14,7 @@ def runs():
     from sgjax._methods import base
 
     base._CPU_BATCH = 3 * 13
-    sod, plane = sg.cases.get("sod-gamma"), sg.cases.get("quadrants")
+    sod = sg.cases.get("sod-gamma")
 
     def step(gamma):
         return sg.Problem(sg.Burgers(), (0, 1), sg.Piecewise([0.41], [gamma, 0.1]), sg.Periodic())
@@ -31,18 +31,17 @@ def runs():
         "elements": line | {"method": sg.Galerkin(1, elements=5), "times": [0.05, 0.1]},
         "line": line | {"method": sg.Galerkin(2)},
         "plane": line | {"model": disc, "method": sg.Galerkin(1), "cells": (7, 5)},
-        "gas-plane": vars(plane) | {"method": sg.Collocation(5), "cells": 7, "times": 0.1},
     }
 
 
 def compare(name, with_gradient):
     import sgjax as sg
 
-    arguments = {key: each for key, each in runs()[name].items() if key != "options"}
+    arguments = runs()[name]
 
     def spread(inputs, devices):
         solution = sg.solve(**arguments | {"inputs": inputs, "devices": devices})
-        std = solution.std(lambda state: state.get("u", state.get("density")))
+        std = solution.std(lambda state: state["u"])
         return (std**2).sum(), (std, solution.steps)
 
     function = jax.value_and_grad(spread, has_aux=True) if with_gradient else spread

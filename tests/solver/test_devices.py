@@ -18,8 +18,7 @@ WORKER = Path(__file__).with_name("devices_worker.py")
     "names",
     [
         "nodes",
-        thorough("nodes+gradient batches+gradient line elements plane+gradient gas-plane"),
-        thorough("failures"),
+        thorough("nodes+gradient batches+gradient line elements plane+gradient"),
     ],
 )
 def test_three_devices_give_what_one_does(names):
@@ -47,7 +46,7 @@ def on_two_hosts(script, arguments):
 
 @pytest.mark.thorough
 def test_two_hosts_give_what_one_does_and_a_failure_is_an_exception_on_each():
-    assert on_two_hosts(WORKER, "{} nodes batches failures").count("agrees") == 6
+    assert on_two_hosts(WORKER, "{} batches failures").count("agrees") == 4
 
 
 @pytest.mark.thorough

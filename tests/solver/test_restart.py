@@ -48,6 +48,7 @@ def test_two_halves_are_the_whole(model, options, monkeypatch, tmp_path):
     assert rest.steps == whole.steps
 
 
+@pytest.mark.thorough
 def test_a_run_that_ran_out_of_steps_loses_and_repeats_nothing():
     gauges = sg.Gauges([0.1, 0.4], np.linspace(0, 0.6, 13))
     options = {

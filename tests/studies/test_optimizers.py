@@ -59,6 +59,7 @@ NEEDS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", NEEDS)
 def test_an_optimiser_that_needs_more_than_a_gradient_steps_as_in_optax(name, caplog):
     optimizer, needs = NEEDS[name]

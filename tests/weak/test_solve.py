@@ -76,7 +76,7 @@ def test_fixed_numbers_and_times_keep_their_discrete_derivatives():
             options = {"cells": 40, "method": sg.Galerkin(3), "derivative": derivative}
             return sg.solve(shock, inputs, time, **options).std("u").mean()
 
-        return jax.grad(jax.jit(spread), (0, 1, 2))(sg.Uniform(0.2, 0.5), 1.0, TIME)
+        return compiled(jax.grad(spread, (0, 1, 2)))(sg.Uniform(0.2, 0.5), *np.array([1.0, TIME]))
 
     np.testing.assert_allclose(slopes("weak")[1:], slopes("discrete")[1:], rtol=1e-9)
 
@@ -89,12 +89,12 @@ def test_a_batch_of_runs_and_second_derivatives():
     batch = jnp.array([[0.2, 0.5], [0.1, 0.6]])
     # It is a sixth of the width.
     np.testing.assert_allclose(
-        jax.jit(jax.vmap(jax.grad(spread)))(batch), [[-1 / 6, 1 / 6]] * 2, rtol=0.02
+        compiled(jax.vmap(jax.grad(spread)))(batch), [[-1 / 6, 1 / 6]] * 2, rtol=0.02
     )
-    outside = jax.grad(lambda each: jax.vmap(run)(each).variance("u").mean(axis=1).sum())(batch)
-    np.testing.assert_allclose(outside, [[-1 / 6, 1 / 6]] * 2, rtol=0.02)
-    square = jax.hessian(lambda ends: run(ends).mean(lambda state: state["u"].mean() ** 2))(ENDS)
-    exact = jax.hessian(lambda e: jnp.diff((e + 0.2) ** 3)[0] / jnp.diff(3 * e)[0])(ENDS)
+    square = compiled(
+        jax.hessian(lambda ends: run(ends).mean(lambda state: state["u"].mean() ** 2))
+    )(ENDS)
+    exact = jax.jit(jax.hessian(lambda e: jnp.diff((e + 0.2) ** 3)[0] / jnp.diff(3 * e)[0]))(ENDS)
     np.testing.assert_allclose(square, exact, rtol=1e-7)
 
 
@@ -141,6 +141,7 @@ def test_no_spread_is_refused_only_where_it_is_differentiated():
         jax.block_until_ready(jax.jit(jax.grad(mean_of, 1))(a, b))
 
 
+@pytest.mark.thorough
 def test_a_problem_that_fails_at_an_end_has_its_value_but_no_gradient():
     a = sg.Uniform(-0.05, 1.0)
     with pytest.raises(ValueError, match=r"near the ends of each input.*a = -0\.04"):

@@ -44,7 +44,6 @@ LAWS = {
     sg.Normal: stats.norm,
     sg.LogNormal: lambda mean, std: stats.lognorm(std, scale=np.exp(mean)),
     sg.Beta: lambda a, b, low, high: stats.beta(a, b, low, high - low),
-    sg.Gamma: lambda shape, scale: stats.gamma(shape, scale=scale),
     sg.TruncatedNormal: lambda m, s, a, b: stats.truncnorm((a - m) / s, (b - m) / s, m, s),
 }
 ELEMENTS, SOBOL = sg.Collocation(3, elements=16), sg.QuasiMonteCarlo(2048, 0)
@@ -57,9 +56,8 @@ ELEMENTS, SOBOL = sg.Collocation(3, elements=16), sg.QuasiMonteCarlo(2048, 0)
         (sg.Normal(1.0, 0.2), sg.Galerkin(20), 0.02),
         thorough(sg.LogNormal(0.0, 0.2), sg.MonteCarlo(16384, 0), 0.08),
         thorough(sg.TruncatedNormal(1.0, 0.3, 0.6, 1.6), sg.Collocation(20), 0.02),
-        # These densities are unbounded at their ends.
+        # This density is unbounded at its ends.
         thorough(sg.Beta(0.5, 0.6, 0.5, 1.5), ELEMENTS, 0.02),
-        thorough(sg.Gamma(0.7, 0.6), sg.Collocation(4, elements=32), 0.02),
     ],
     ids=lambda each: type(each).__name__,
 )

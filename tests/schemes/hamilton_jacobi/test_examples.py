@@ -88,6 +88,7 @@ def test_the_front_converges_in_the_maximum_norm():
     np.testing.assert_array_less(found, 1.25 * np.array([0.097, 0.033]))
 
 
+@pytest.mark.thorough
 def test_an_oblique_wave_converges_where_the_printed_scheme_explodes():
     def wave(x, y, t=0.0):
         return jnp.sin(2 * np.pi * (x - 0.64 * t)) * jnp.cos(4 * np.pi * (y - 0.64 * t)) / 10

@@ -86,7 +86,7 @@ def test_first_order_is_the_papers_matrix_recursion_and_equals_collocation():
     modes, base = galerkin.coefficients("u")[0], np.where(galerkin.coordinates("u") < 0, 1.0, 2.0)
     for _ in range(50):
         flux = base * modes + 0.3 * legendre_multiplier(4) @ modes
-        modes -= 0.02 / 0.1 * np.diff(flux, prepend=0)
+        modes = modes - 0.02 / 0.1 * np.diff(flux, prepend=0)
     np.testing.assert_allclose(galerkin.coefficients("u")[1], modes, atol=1e-14)
     np.testing.assert_allclose(collocation.coefficients("u")[1], modes, atol=1e-14)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import SOD, central_differences, errors, thorough, tube, tube_inputs
+from tests.helpers import SOD, central_differences, compiled, errors, thorough, tube, tube_inputs
 
 VARIANTS = {
     "polynomial": {"polynomial": 3},
@@ -27,7 +27,7 @@ def test_gradients_match_differences_and_are_finite_in_a_uniform_state():
         solution = sg.solve(tube, inputs, 0.2, cells=24, scheme=scheme, method=method)
         return solution.mean(lambda state: jnp.mean(state["density"] ** 2))
 
-    both, start = jax.jit(jax.value_and_grad(objective)), np.array([0.19, 0.02])
+    both, start = compiled(jax.value_and_grad(objective)), np.array([0.19, 0.02])
     differences = central_differences(lambda p: both(p)[0], start, 1e-6)
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-6)
     assert np.isfinite(both(np.zeros(2))[1]).all()

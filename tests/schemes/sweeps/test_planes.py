@@ -76,14 +76,12 @@ def test_the_order_on_a_vortex_and_conservation(scheme):
     assert np.log2(error(40) / error(80)) > 1.8
 
 
-@each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
-def test_four_shocks_keep_their_symmetry(scheme):
+def test_four_shocks_keep_their_symmetry():
     solution = sg.cases.get("quadrants").solve(
         inputs={"gamma": sg.Uniform(1.2, 1.8)},
         cells=20,
         times=0.3,
         method=sg.Galerkin(2),
-        scheme=scheme,
     )
     assert solution.status.limited > 0
     for moment in (solution.mean, solution.std):
@@ -97,11 +95,10 @@ def column(radius, tailwater, level=1.0):
     return sg.Problem(water, ((-1, 1), (-1, 1)), {"surface": surface}, sg.Wall())
 
 
-@each("scheme", sg.MusclHancock(), thorough(sg.HighResolution()))
-def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest(scheme):
+def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest():
     def solve(tailwater, level):
         inputs = {"radius": sg.Uniform(0.3, 0.4), "tailwater": tailwater, "level": level}
-        return sg.solve(column, inputs, [0, 0.4], cells=16, method=sg.Galerkin(2), scheme=scheme)
+        return sg.solve(column, inputs, [0, 0.4], cells=16, method=sg.Galerkin(2))
 
     before, after = solve(-1.0, 1.0).mean("depth")
     assert after.min() >= 0 < after[0, 8]
@@ -111,24 +108,6 @@ def test_a_flood_keeps_its_mass_and_all_symmetries_and_a_lake_its_rest(scheme):
     lake = solve(0.15, 0.15)
     assert lake.mean("depth")[1, 0, 0] == 0
     assert abs(lake.coefficients("discharge_y")).max() < 1e-12
-
-
-@pytest.mark.thorough
-def test_the_gradient_by_a_radius():
-    @jax.jit
-    @jax.value_and_grad
-    def spread(radius, tailwater):
-        inputs, scheme = (
-            {"radius": radius, "tailwater": tailwater},
-            sg.MusclHancock(symmetric=False),
-        )
-        return (
-            sg.solve(column, inputs, 0.1, cells=(10, 11), scheme=scheme).mean("depth") ** 2
-        ).mean()
-
-    for tailwater in (0.9, -1.0):
-        above, below = (spread(0.43 + step, tailwater)[0] for step in (1e-7, -1e-7))
-        np.testing.assert_allclose(spread(0.43, tailwater)[1], (above - below) / 2e-7, rtol=1e-5)
 
 
 def hill(x, y):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import sgjax as sg
 from sgjax._mesh.fractions import sides_of
 from sgjax._mesh.grid import Grid
-from tests.helpers import compiled, gas, thorough
+from tests.helpers import compiled, gas
 
 EXPLOSION = sg.cases.get("explosion")
 CUBE = [(0.0, 1.0)] * 3
@@ -37,6 +37,7 @@ def test_a_plane_cuts_its_exact_volume(normal, offset):
     )
 
 
+@pytest.mark.thorough
 def test_a_plane_on_a_face_has_its_derivative():
     found = jax.value_and_grad(volume_below, 1)(jnp.array([0.0, 1.0, 0.0]), 0.5)
     np.testing.assert_allclose(found, (0.5, 1), rtol=1e-12)
@@ -98,12 +99,9 @@ def test_it_converges_to_the_radial_solution():
     assert error(40) < 0.6 * error(20) < 0.005
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "scheme",
-    [
-        thorough(sg.MusclHancock(dt=0.01, symmetric=False)),
-        *(thorough(kind(dt=0.01)) for kind in (sg.CentralUpwind, sg.Splitting)),
-    ],
+    "scheme", [sg.MusclHancock(dt=0.01, symmetric=False), sg.Splitting(dt=0.01)]
 )
 def test_a_tube_along_z_is_that_of_one_dimension(scheme):
     def tube(pressure, axes):
@@ -143,10 +141,10 @@ def test_a_diagonal_wave_of_burgers_and_its_gradient():
         u, along = solution.mean("u"), sum(jnp.ix_(*solution.coordinates("u")))
         return ((u - 1 - height * jnp.sin(2 * jnp.pi * (along - 0.3 * u))) ** 2).mean() ** 0.5
 
-    both = jax.jit(jax.value_and_grad(error))
-    value, slope = both(0.1)
+    both = compiled(jax.value_and_grad(error))
+    value, slope = both(at := np.float64(0.1))
     assert value < 0.05 * 0.1
-    np.testing.assert_allclose(slope, (both(0.1 + 1e-7)[0] - both(0.1 - 1e-7)[0]) / 2e-7, rtol=1e-3)
+    np.testing.assert_allclose(slope, (both(at + 1e-7)[0] - both(at - 1e-7)[0]) / 2e-7, rtol=1e-3)
 
 
 def test_a_run_that_does_not_fit_is_refused():
