@@ -244,5 +244,12 @@ def test_bad_parameters_are_named(kind, parameters, error, words):
         kind(*parameters)
 
 
+def test_a_lognormals_germ_is_its_score():
+    scores = compiled(sg.LogNormal(0.3, 0.2).to_germ)(
+        stats.lognorm(0.2, scale=np.exp(0.3)).ppf([0.1, 0.7])
+    )
+    np.testing.assert_allclose(scores, special.ndtri([0.1, 0.7]))
+
+
 def test_whole_numbers_are_differentiable():
     assert jax.grad(lambda d: d.from_germ(1.0))(sg.Uniform(0, 2)).high == 1

@@ -5,7 +5,8 @@ import pytest
 
 import sgjax as sg
 from sgjax._methods import base
-from tests.helpers import sod, thorough
+from sgjax._solver.stage4_restart import restart_of
+from tests.helpers import sod, thorough, tube, tube_inputs
 from tests.models import burgers, convection, euler, hamilton_jacobi, liouville
 
 INPUTS = {"z": sg.Uniform(0.31, 0.52), "b": 1.03}
@@ -145,3 +146,9 @@ def test_batches_give_their_own_nodes_results_and_must_stay_as_they_began():
         solve(start=solve(batch_size=1, max_steps=2, throw=False))
     with pytest.raises(ValueError, match="batch_size must be at least 1"):
         solve(batch_size=0)
+
+
+def test_the_limiters_count_goes_on_from_that_of_all_batches():
+    inputs = tube_inputs((1, -9, 0.1), (0.02, 9, 0.01), interface=0.503, spread=(0.1, *[0] * 7))
+    first = sg.solve(tube, inputs, 0.03, cells=24, method=sg.Collocation(2), batch_size=1)
+    assert restart_of(first).limited == first.status.limited > 0

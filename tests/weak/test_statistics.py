@@ -122,6 +122,14 @@ def test_too_few_nodes_to_show_a_spread_give_no_zero(method):
     np.testing.assert_allclose(found, [[0, 0.6], [4, 0.6]], atol=1e-9)
 
 
+def test_a_variance_has_second_derivatives():
+    def variance(inputs):
+        return weakly(SQUARE, inputs, sg.Collocation(3)).variance("u")[0]
+
+    found = slopes_of(variance, {"a": sg.Normal(2.0, 0.3)}, order=2)
+    np.testing.assert_allclose(found, [[0, 0], [0, 2]], atol=1e-8)
+
+
 VECTOR = at_start(lambda k, v: jnp.where(k == 0, v[0] + 2 * v[1], v[0] * v[1]))
 
 

@@ -136,6 +136,16 @@ def test_a_potential_moves_a_state_that_starts_at_rest():
     np.testing.assert_allclose(solution.mean("u"), np.tanh(2) * x**2, atol=0.02)
 
 
+def test_the_ends_of_a_ring_stay_one_point_whatever_the_speed_is_at_each():
+    def ring():
+        equation = sg.HamiltonJacobi(lambda p, x: (1 + x) * abs(p))
+        return sg.Problem(equation, (0, 1), lambda x: jnp.sin(2 * np.pi * x), sg.Periodic())
+
+    u = sg.solve(ring, {}, 0.1, cells=20).mean("u")
+    assert u[0] == pytest.approx(u[-1], abs=1e-14)
+    assert u[0] < -0.5
+
+
 def test_a_jump_of_the_initial_data_has_a_gradient():
     def step(position):
         pieces = sg.Piecewise([position], [lambda x: 2 + 0 * jnp.sqrt(0.9 - x), 0.0])

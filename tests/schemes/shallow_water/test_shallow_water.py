@@ -90,6 +90,27 @@ def test_any_flood_keeps_its_mass_and_no_negative_depth(heights, levels, speed, 
     assert 0.9 * int(solution.steps) / 30 / 0.5 < abs(speed) + 2 * (2 * 9.81) ** 0.5
 
 
+def moat(heights, depths, speeds):
+    def by_cell(values):
+        return lambda x: values[jnp.floor(x).astype(int)]
+
+    state = {"depth": by_cell(depths), "velocity": by_cell(speeds)}
+    return sg.Problem(sg.ShallowWater(bed=by_cell(heights)), (0, 8), state, sg.Periodic())
+
+
+@given(st.integers(0, 2**31))
+def test_a_ring_has_no_seam_even_where_cells_run_dry(seed):
+    heights, depths, speeds = np.random.default_rng(seed).normal(size=(3, 8))
+    data = heights / 10, np.maximum(depths, 0) ** 3 / 10, 5 * speeds
+
+    def depth(shift):
+        inputs = dict(zip(("heights", "depths", "speeds"), np.roll(data, shift, 1), strict=True))
+        return np.roll(sg.solve(moat, inputs, 0.5, cells=8).mean("depth"), -shift)
+
+    depths = np.array([depth(shift) for shift in range(8)])
+    np.testing.assert_allclose(depths - depths[0], 0, atol=1e-10)
+
+
 def test_where_all_is_wet_galerkin_is_a_projection():
     solution = DAM.solve(cells=30, method=sg.Galerkin(2))
     modes = solution.coefficients("depth")
