@@ -10,8 +10,11 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import sgjax as sg
+from sgjax._mesh.grid import Line
+from sgjax._schemes.shallow_water.wet_dry import _drained
+from sgjax._schemes.sweeps.lines import LineProblem
 from sgjax._support.fields import Fields
-from tests.helpers import each, gradient_agrees, gradient_functions, thorough
+from tests.helpers import compiled, each, gradient_agrees, gradient_functions, thorough
 
 DAM, BUMP = sg.cases.get("dam-break"), sg.cases.get("bump")
 PLACES = np.linspace(0, 1, 6)
@@ -109,6 +112,16 @@ def test_a_ring_has_no_seam_even_where_cells_run_dry(seed):
 
     depths = np.array([depth(shift) for shift in range(8)])
     np.testing.assert_allclose(depths - depths[0], 0, atol=1e-10)
+
+
+def test_an_outflow_stops_when_its_cell_is_empty_with_no_seam_on_a_ring():
+    line = LineProblem(moat(*np.zeros((3, 8))), Line(0.0, 8.0, 8))
+    limited = compiled(lambda *given: _drained(line, *given, jnp.ones(()))[0])
+    for depth, mass in np.random.default_rng(0).normal(size=(10, 2, 8)):
+        flux, before = Fields(*[np.append(mass, mass[0])] * 3), Fields(*np.zeros((3, 10)))
+        through = np.asarray(limited(abs(depth), before, flux))
+        assert through[0] == through[-1]
+        assert (abs(depth) - np.diff(through)).min() > -1e-15
 
 
 def test_where_all_is_wet_galerkin_is_a_projection():
