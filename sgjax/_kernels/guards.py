@@ -39,7 +39,7 @@ def _candidates(nodes: Sequence[Node], kept: set[Node]) -> list[Guard]:
         for k, operand in enumerate(node.operands):
             is_side = node.kind == "select" and k > 0
             needs[operand].add(own or ((node.operands[0], k == 1) if is_side else None))
-    return [Guard(*key, own[::-1]) for key, own in members.items()]
+    return [Guard(condition, value, own[::-1]) for (condition, value), own in members.items()]
 
 
 def _gathered(steps: list[Node | Guard], guard: Guard) -> list[Node | Guard]:

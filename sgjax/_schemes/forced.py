@@ -63,9 +63,13 @@ def apply_supplies(system: System, current: Limited, step: Step) -> Reaction:
         ]
         brought = sum(larger(each, 0) for each in gains)
         gain = sum(gains[1:], gains[0])
-        for each, own in zip(supplies, gains, strict=True):
-            if each.is_total:
-                gain -= _drawn_elsewhere(larger(-own, 0), state[0] + gain, fluid)
+        left = state[0] + gain
+        for asked in (
+            larger(-own, 0) for own, x in zip(gains, supplies, strict=True) if x.is_total
+        ):
+            lacking = smaller(larger(-left, 0), asked)
+            drawn = _drawn_elsewhere(lacking, asked, larger(left, 0), fluid)
+            gain, left = gain - drawn, left + lacking - drawn
         return problem.equation.supplied(state, gain), larger(gain, -state[0]), brought
 
     laid, space, owed = system.coefficients, system.space, current.owed
@@ -79,12 +83,11 @@ def apply_supplies(system: System, current: Limited, step: Step) -> Reaction:
     return Reaction(state, False, change, brought, owed)
 
 
-def _drawn_elsewhere(asked: Array, left: Array, fluid: Array | None) -> Array:
+def _drawn_elsewhere(lacking: Array, asked: Array, left: Array, fluid: Array | None) -> Array:
     """What a drain's empty cells lack, from its others, each by the water that it has left."""
-    fluid = jnp.ones(()) if fluid is None else fluid
-    lacking, weights = smaller(larger(-left, 0), asked), asked * larger(left, 0)
+    fluid, weights = jnp.ones(()) if fluid is None else fluid, asked * left
     share = divide(jnp.sum(fluid * lacking), flush_tiny(jnp.sum(fluid * weights)), otherwise=0)
-    return smaller(share * weights, larger(left, 0))
+    return smaller(share * weights, left)
 
 
 def forcing_signals(system: System, values: Fields, time: Array, span: Array) -> list[Array]:
