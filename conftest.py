@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import resource
 import shutil
 import sys
 from pathlib import Path
@@ -99,12 +100,16 @@ def _no_compile_cache(monkeypatch):
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
 
 
+_peak_at_last_release = [2**31]
+
+
 @pytest.fixture(autouse=True, scope="module")
 def _release_compiled_code():
-    """Modules share it until it takes gigabytes. At 65,530 memory maps, Linux ends a process."""
+    """Modules share compiled code until the process has 2 GB, or outgrows what it has freed."""
     yield
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_text().count("\n") > 15_000:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 ** (sys.platform != "darwin")
+    if peak > 1.1 * _peak_at_last_release[0]:
+        _peak_at_last_release[0] = peak
         gc.unfreeze()
         jax.clear_caches()
     gc.collect()

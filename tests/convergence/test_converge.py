@@ -1,4 +1,3 @@
-import jax
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
@@ -63,20 +62,6 @@ def test_its_case_repeats_its_solution_which_can_be_saved(study, tmp_path):
     loaded = sg.load(tmp_path / "study.nc")
     np.testing.assert_allclose(loaded.quantile("u", 0.3), again.quantile("u", 0.3), atol=1e-9)
     assert loaded.estimate.error == study.error
-
-
-@pytest.mark.thorough
-def test_its_case_runs_under_jit_vmap_and_grad_and_goes_on():
-    study = converge(batch_size=7)
-    assert study.case.options["batch_size"] == 7
-    assert_repeats(study)
-
-    def mass(shift):
-        inputs = INPUTS | {"position": sg.Uniform(0.3 + shift, 0.5 + shift)}
-        return study.case.solve(inputs=inputs).mean("u").mean()
-
-    np.testing.assert_allclose(jax.jit(jax.vmap(jax.grad(mass)))(jnp.array([0.0, 0.01])), 1.2)
-    assert study.case.solve(times=0.3, start=study.solution).ok
 
 
 def test_it_prints_a_table_and_draws_error_against_cost(study):

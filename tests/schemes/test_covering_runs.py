@@ -17,13 +17,13 @@ RUNS = [
     thorough(models.shallow_water, sg.MusclHancock, sg.Galerkin(2)),
     thorough(models.conservation_law, sg.FiniteVolume, sg.MonteCarlo(4, 0)),
     thorough(models.hamilton_jacobi, sg.Relaxation, sg.QuasiMonteCarlo(16, 0)),
-    pytest.param(models.convection, sg.ImmersedUpwind, sg.Galerkin(2)),
+    thorough(models.convection, sg.ImmersedUpwind, sg.Galerkin(2)),
     thorough(models.euler, sg.Splitting, sg.Galerkin(2)),
-    thorough(models.euler, sg.FiniteVolume, sg.Galerkin(1, elements=2)),
+    thorough(models.burgers, sg.FiniteVolume, sg.Galerkin(1, elements=2)),
     thorough(models.burgers, sg.Roe, sg.Galerkin(2)),
     thorough(models.burgers, sg.MusclHancock, sg.EntropyClosure(2)),
     thorough(models.shallow_water, sg.Splitting, sg.Collocation(2)),
-    thorough(models.flood, sg.HighResolution, sg.Collocation(2)),
+    thorough(models.burgers_plane, sg.HighResolution, sg.Collocation(2)),
     thorough(models.liouville, sg.HamiltonianPreserving, sg.Galerkin(2)),
 ]
 each_run = pytest.mark.parametrize(

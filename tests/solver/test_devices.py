@@ -9,22 +9,17 @@ import numpy as np
 import pytest
 
 import sgjax as sg
-from tests.helpers import sod, thorough
+from tests.helpers import sod
 
 WORKER = Path(__file__).with_name("devices_worker.py")
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        "nodes",
-        thorough("nodes+gradient batches+gradient line elements plane+gradient"),
-    ],
-)
-def test_three_devices_give_what_one_does(names):
-    command = [sys.executable, WORKER, "alone", *names.split()]
+@pytest.mark.thorough
+def test_three_devices_give_what_one_does():
+    names = "nodes+gradient", "batches+gradient", "line", "elements", "plane+gradient"
+    command = [sys.executable, WORKER, "alone", *names]
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)
-    assert result.stdout.count("agrees") == len(names.split()), result.stderr
+    assert result.stdout.count("agrees") == len(names), result.stderr
 
 
 def on_two_hosts(script, arguments):

@@ -10,7 +10,6 @@ from tests.helpers import (
     gradient_agrees,
     gradient_functions,
     sod,
-    thorough,
     three_gradients_agree,
     tube,
     tube_inputs,
@@ -79,9 +78,10 @@ def test_it_agrees_while_fluxes_are_limited():
     gradient_agrees(*gradient_functions(tube, inputs, objective, **options)[:2])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "centre", "half_width", "exact"),
-    [thorough("gamma", 1.4, 0.1, (-0.01482, 0.00173)), ("interface", 0.5, 0.05, (0.1909, 0.0663))],
+    [("gamma", 1.4, 0.1, (-0.01482, 0.00173)), ("interface", 0.5, 0.05, (0.1909, 0.0663))],
 )
 def test_derivatives_are_near_those_of_the_exact_solution(name, centre, half_width, exact):
     def integrals(p):

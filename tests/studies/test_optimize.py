@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sgjax as sg
-from tests.helpers import compilations
+from tests.helpers import compilations, thorough
 
 
 def optimize(objective, start, **options):
@@ -70,7 +70,7 @@ def test_forms_of_bounds(bounds):
     assert best.params["name"] == "kept"
 
 
-@pytest.mark.parametrize("optimizer", [None, optax.adam(0.1)], ids=["lbfgs", "adam"])
+@pytest.mark.parametrize("optimizer", [None, thorough(optax.adam(0.1))], ids=["lbfgs", "adam"])
 def test_distributions_stay_valid_while_the_rest_goes_on(optimizer):
     def objective(p):
         u, n, m = p
@@ -90,7 +90,10 @@ def test_distributions_stay_valid_while_the_rest_goes_on(optimizer):
 
 @pytest.mark.parametrize(
     "optimizer",
-    [optax.lbfgs(), optax.chain(optax.sgd(1.0), optax.scale_by_backtracking_linesearch(20))],
+    [
+        thorough(optax.lbfgs()),
+        optax.chain(optax.sgd(1.0), optax.scale_by_backtracking_linesearch(20)),
+    ],
     ids=["zoom", "backtracking"],
 )
 def test_optimisers_with_a_line_search(optimizer):

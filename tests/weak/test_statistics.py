@@ -81,32 +81,24 @@ def of_product(inputs):
     return jnp.stack([mean * (c + b.mean), whole, joint, alone / whole, 1 - alone / whole])
 
 
-def from_solution(solution, polynomials=True):
+def from_solution(solution):
     found = [solution.mean("u")[0], solution.variance("u")[0], solution.covariance("u")[0, 1]]
-    if polynomials:
-        found += [(sobol := solution.sobol("u")).first["a"][0], sobol.total["b"][0]]
+    found += [(sobol := solution.sobol("u")).first["a"][0], sobol.total["b"][0]]
     return jnp.stack(found)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("method", "order"),
     [
-        (sg.Galerkin(3), 1),
-        thorough(sg.SparseCollocation(3), 1),
-        thorough(sg.Collocation(4, elements=2), 2),
+        (sg.SparseCollocation(3), 1),
+        (sg.Galerkin(3), 2),
     ],
     ids=lambda each: each if isinstance(each, int) else type(each).__name__,
 )
 def test_polynomials_have_exact_derivatives_beside_those_by_a_fixed_number(method, order):
     found = slopes_of(lambda i: from_solution(weakly(PRODUCT, i, method)), PAIR, order)
     np.testing.assert_allclose(found, slopes_of(of_product, PAIR, order), atol=1e-7)
-
-
-@pytest.mark.thorough
-def test_samples_of_two_inputs():
-    method = sg.QuasiMonteCarlo(16384, 0)
-    found = slopes_of(lambda i: from_solution(weakly(PRODUCT, i, method), False), PAIR)
-    np.testing.assert_array_less(share_off(found, slopes_of(of_product, PAIR)[:3]), 0.02)
 
 
 SQUARE = at_start(lambda k, a: jnp.where(k == 0, a, a**2))

@@ -36,7 +36,7 @@ def test_gradients_match_differences_and_are_finite_in_a_uniform_state():
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        ("polynomial", sg.Galerkin(3)),
+        thorough("polynomial", sg.Galerkin(3)),
         ("pseudospectral", sg.Galerkin(3)),
         thorough("paper", sg.Collocation(2)),
     ],

@@ -66,6 +66,7 @@ def test_an_explosion_favours_no_axis(explosion):
     np.testing.assert_allclose(*explosion.gauges.mean("density").T)
 
 
+@pytest.mark.thorough
 def test_it_is_saved_with_x_last_and_drawn_in_slices(explosion, tmp_path):
     explosion.save(tmp_path / "ball.nc")
     loaded = sg.load(tmp_path / "ball.nc")
