@@ -6,11 +6,13 @@ Equinox's backward loop takes a step and then decides whether it wanted that ste
 from collections import defaultdict
 from typing import Any
 
-from jax.extend.core import JaxprEqn, Literal
-from jax.extend.core.primitives import closed_call_p
+from jax.extend.core import JaxprEqn, Literal, Primitive
 
 from .jaxprs import Traced, variables_read, without_dead_code
 from .programs import KERNEL
+
+# Only read, never run. JAX's own primitive of this name changes between its versions.
+_CALL = Primitive("closed_call")
 
 
 def with_kernels_sunk(closed: Any) -> Traced:
@@ -67,7 +69,7 @@ def _as_call(cond: JaxprEqn, branch: Any) -> JaxprEqn:
     used = [k for k, each in enumerate(body.invars) if each in read]
     body = body._replace(invars=[body.invars[k] for k in used])
     operands = [cond.invars[1 + k] for k in used]
-    return cond.replace(primitive=closed_call_p, invars=operands, params={"call_jaxpr": body})
+    return cond.replace(primitive=_CALL, invars=operands, params={"call_jaxpr": body})
 
 
 def _with_parts(cond: JaxprEqn, parts: list[list[JaxprEqn]]) -> JaxprEqn:

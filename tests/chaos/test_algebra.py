@@ -59,6 +59,7 @@ def _identities(basis, first, second):
     return [*pairs, (basis.divide(product, second), first), (basis.multiply(one, first), first)]
 
 
+@pytest.mark.thorough
 @given(st.integers(0, 2**31))
 def test_the_identities_of_the_algebra(seed):
     basis, random = Basis(PAIR, 2, elements={"a": 3}), np.random.default_rng(seed)

@@ -51,6 +51,7 @@ def tilted():
 X, Y = np.arange(0.5, 8) / 4, np.arange(0.5, 5) / 5
 
 
+@pytest.mark.thorough
 def test_lines_through_a_plane(tilted):
     ax = sg.plot.band(tilted, "u", time=0, x=1.1, levels=[0.5, 0.9])
     np.testing.assert_allclose(ax.lines[0].get_xydata().T, [Y, 1.5 * 1.125 + Y / 2])

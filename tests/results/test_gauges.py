@@ -55,6 +55,7 @@ def test_recording_changes_nothing_and_meets_the_fields_at_their_times():
         _ = plain.gauges
 
 
+@pytest.mark.thorough
 def test_many_times_in_a_step_and_many_steps_between_two_times_have_their_gradients():
     times = np.concatenate([np.linspace(0, 0.05, 300), [0.31, 0.5]])
 

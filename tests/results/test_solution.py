@@ -89,6 +89,7 @@ def test_the_limiter_leaves_a_wide_smooth_input_alone():
     np.testing.assert_allclose(solution.std("density"), (1e-13 - 1e-16) / 12**0.5, rtol=1e-12)
 
 
+@pytest.mark.thorough
 def test_a_jump_in_an_input_is_projected_accurately():
     def hidden(interface):
         return sg.Problem(sg.Euler(), (0, 1), lambda x: gas(jnp.where(x < interface, 2, 1), 0, 1))

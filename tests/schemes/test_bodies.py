@@ -132,6 +132,7 @@ def test_lines_that_miss_the_body_are_spared_it_to_no_effect(monkeypatch):
     np.testing.assert_allclose(spared.mean("energy"), run().mean("energy"), rtol=1e-10, atol=1e-12)
 
 
+@pytest.mark.thorough
 def test_water_on_and_around_a_body_is_accounted_for(tmp_path):
     def yard():
         tap = sg.Inlet(lambda x, y: jnp.hypot(x - 0.75, y - 0.5) - 0.15, 0.01)
